@@ -1,0 +1,1 @@
+"""The compendium: experiments, figures, and the machinery that runs and checks them."""

@@ -1,0 +1,206 @@
+"""How a notebook saves tables and figures, loads earlier ones, and spreads heavy work.
+
+A notebook opens with a Markdown cell, whose ``# heading`` is its title. Its first code cell is
+tagged ``parameters``. It holds one ``key = literal`` for each key that the notebook uses, with the
+name and default that the key has in its model, and nothing derived (lists, not tuples)::
+
+    seed = 1
+    quick = False
+    outage_sigma_db = 3.0
+
+The second sets up::
+
+    from raresum.study.paper.parameters import PaperParameters
+    from raresum.study.workspace import Deterministic, Sampled, Timing, Workspace
+
+    study = Workspace(seed=seed, quick=quick)
+    p = study.parameters(PaperParameters, globals())
+
+Later cells compute, save and draw::
+
+    rows = study.map(one_threshold, thresholds, study.rng("outage").spawn(len(thresholds)))
+    table = study.save("outage", pd.DataFrame(rows), "Outage against the threshold.", {
+        "threshold_db": Deterministic("Outage threshold", "dB"),
+        "estimate": Sampled("Outage probability", stderr="stderr"),
+        "seconds": Timing("CPU time on one thread"),
+    })
+    study.figure("fig02_outage", draw_outage, ["outage"], "Outage against the threshold.")
+
+Rules:
+
+- Read ``study.quick``, not ``quick``: the test suite turns it on, for nbval takes no parameters.
+- nbval compares the cells that start with ``# NBVAL_CHECK_OUTPUT``, and every notebook has some.
+  They print rounded numbers that depend neither on ``quick`` nor on the clock.
+- Whatever is computed from a time, words included, goes in a `Timing` column, and no time decides
+  how many rows a table has. All other columns are the same on every rerun.
+- Measure times in the notebook's own thread, never inside `Workspace.map`.
+
+Under ``raresum reproduce`` the runner says where files go. A notebook that runs alone writes to
+``build/scratch/``, which git ignores; it loads a table from there, or else from ``data/``.
+"""
+
+import io
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import Image, display
+from matplotlib.figure import Figure
+from pydantic import BaseModel
+
+from raresum.study.columns import Column, Deterministic, Sampled, Timing
+from raresum.study.records import (
+    ASSIGNMENT_VARIABLE,
+    PRODUCTS_FILE,
+    Assignment,
+    FigureRecord,
+    Products,
+    TableRecord,
+    figure_path,
+    file_hash,
+    table_path,
+)
+
+__all__ = ["Column", "Deterministic", "Sampled", "Timing", "Workspace", "read_table"]
+
+Model = TypeVar("Model", bound=BaseModel)
+Result = TypeVar("Result")
+
+PRINT_DPI = 200
+SCREEN_DPI = 110
+
+
+class Workspace:
+    """One notebook's view of the study's files, random streams and workers."""
+
+    def __init__(self, *, seed: int, quick: bool) -> None:
+        self.seed = seed
+        self.quick = quick or os.environ.get("RARESUM_QUICK") == "1"
+        given = os.environ.get(ASSIGNMENT_VARIABLE)
+        self._assignment = Assignment.model_validate_json(given) if given else _alone()
+        self._products = Products()
+
+    def parameters(self, model: type[Model], namespace: Mapping[str, Any]) -> Model:
+        """Check the keys of the parameters cell against ``model``.
+
+        A key that the cell does not list is absent from the result: reading it raises
+        AttributeError, where its default would silently override a parameter file.
+        """
+        values = model(**{key: namespace[key] for key in model.model_fields if key in namespace})
+        for key in model.model_fields.keys() - namespace.keys():
+            del values.__dict__[key]
+        return values
+
+    def rng(self, label: str) -> np.random.Generator:
+        """A stream that depends on the seed and the label alone, whatever ran before."""
+        return np.random.default_rng([self.seed, *label.encode()])
+
+    def save(
+        self, name: str, table: pd.DataFrame, description: str, columns: Mapping[str, Column]
+    ) -> pd.DataFrame:
+        """Write ``data/<name>.csv``, without the index, and return it as it reads back.
+
+        ``columns`` documents every column. Other entries are ignored, so tables may share it.
+        """
+        record = TableRecord(description=description, columns=_documented(table, columns))
+        path = self._file(table_path(_checked(name)))
+        table.to_csv(path, index=False, lineterminator="\n")
+        self._assignment.tables[name] = path
+        self._products.tables[name] = record
+        self._report()
+        return self.load(name)
+
+    def load(self, name: str) -> pd.DataFrame:
+        """Read a table that this notebook or an earlier one saved."""
+        if name not in self._assignment.tables:
+            raise FileNotFoundError(f"no table {name!r} yet: run the notebook that saves it first")
+        path = self._assignment.tables[name]
+        if name not in self._products.tables:
+            self._products.inputs[name] = file_hash(path)
+            self._report()
+        return read_table(path)
+
+    def figure(
+        self, name: str, draw: Callable[..., Figure], tables: Sequence[str], caption: str
+    ) -> None:
+        """Call ``draw`` on the stored ``tables``, save its figure as PDF and PNG, and show it."""
+        _checked(name)
+        figure = draw(*map(self.load, tables))
+        preview = io.BytesIO()
+        for target, extension, dpi, metadata in [
+            (self._file(figure_path(name, "pdf")), "pdf", PRINT_DPI, {"CreationDate": None}),
+            (self._file(figure_path(name, "png")), "png", PRINT_DPI, {"Software": None}),
+            (preview, "png", SCREEN_DPI, {"Software": None}),
+        ]:
+            figure.savefig(target, format=extension, dpi=dpi, metadata=metadata)
+        plt.close(figure)
+        self._products.figures[name] = FigureRecord(caption=caption, tables=list(tables))
+        self._report()
+        display(Image(preview.getvalue(), alt=caption))
+
+    @cached_property
+    def executor(self) -> Executor | None:
+        """The cluster of ``--scheduler``, or None. Pass it to ``estimate(executor=...)``."""
+        if self._assignment.scheduler is None:
+            return None
+        from distributed import Client
+
+        return Client(self._assignment.scheduler, set_as_default=False).get_executor(pure=False)
+
+    def map(self, function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
+        """Like the built-in ``map``, on the cluster or else on threads.
+
+        ``function`` must be picklable, must not touch the workspace, and takes its random stream
+        as an argument.
+        """
+        if self.executor is not None:
+            return list(self.executor.map(function, *arguments))
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            return list(threads.map(function, *arguments))
+
+    def _file(self, relative: str) -> Path:
+        path = self._assignment.folder / relative
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def _report(self) -> None:
+        self._file(PRODUCTS_FILE).write_text(self._products.model_dump_json(), encoding="utf-8")
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Read a stored table to the last bit. Only an empty cell is missing."""
+    return pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""])
+
+
+def _alone() -> Assignment:
+    here = Path.cwd()
+    root = here.parent if here.name == "notebooks" else here
+    scratch = Path(os.environ.get("RARESUM_SCRATCH", root / "build" / "scratch"))
+    stored = [path for folder in (root, scratch) for path in folder.glob(table_path("*"))]
+    return Assignment(folder=scratch, tables={path.stem: path for path in stored})
+
+
+def _checked(name: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_]+", name):
+        raise ValueError(f"the name {name!r} may hold only a-z, 0-9 and _")
+    return name
+
+
+def _documented(table: pd.DataFrame, columns: Mapping[str, Column]) -> dict[str, Column]:
+    known = dict(columns)
+    for name, column in columns.items():
+        if name in table and isinstance(column, Sampled) and column.stderr:
+            if column.stderr not in table:
+                raise ValueError(f"the standard error of {name!r}, {column.stderr!r}, is missing")
+            error = Sampled(f"Standard error of `{name}`", column.unit, rtol=0.75)
+            known.setdefault(column.stderr, error)
+    if missing := [name for name in table.columns if name not in known]:
+        raise ValueError(f"the columns {missing} are not documented")
+    return {name: known[name] for name in table.columns}
