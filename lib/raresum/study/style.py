@@ -1,0 +1,86 @@
+"""One look for every figure, and one colour and marker for each method."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, NamedTuple, ParamSpec
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.figure import Figure
+
+Arguments = ParamSpec("Arguments")
+
+WIDTH = 6.5  # inches: the text width of a one-column journal page
+INK = "#222222"
+GREY = "#777777"
+
+
+class Look(NamedTuple):
+    """How a method is drawn. The marker alone tells methods apart in greyscale."""
+
+    label: str
+    color: str
+    marker: str
+
+    def line(self, **changes: Any) -> dict[str, Any]:
+        """Keyword arguments for ``Axes.plot``."""
+        return self._asdict() | changes
+
+
+# Okabe and Ito's palette for colour-blind readers, with two of Paul Tol's colours.
+METHODS = {
+    "naive": Look("Naive", GREY, "X"),
+    "hrt": Look("HRT", "#E69F00", "v"),
+    "hrt-tuned": Look("HRT, best twist", "#CC79A7", "^"),
+    "exp-twist": Look("Exponential twisting", "#009E73", "D"),
+    "cov-scaling": Look("Covariance scaling (CS)", "#882255", "<"),
+    "exp-tilt": Look("Exponential tilting (ET)", "#999933", ">"),
+    "asmussen-kroese": Look("Asmussen–Kroese", "#332288", "p"),
+    "hrt-soc": Look("HRT-SOC", "#0072B2", "o"),
+    "hrt-soc-ag": Look("HRT-SOC-AG", "#56B4E9", "s"),
+    "flex-soc": Look("flex-soc", "#D55E00", "P"),
+    "auto": Look("auto", "#000000", "*"),
+}
+
+RC: dict[Any, Any] = {
+    **sns.axes_style("ticks", {"axes.grid": True, "grid.color": "#E6E6E6"}),
+    "axes.prop_cycle": mpl.cycler(color=["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.linewidth": 0.7,
+    "axes.titlesize": 10,
+    "axes.labelsize": 10.5,
+    "axes.formatter.use_mathtext": True,
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (WIDTH, 3.7),
+    "figure.titlesize": 10,
+    "font.family": ["STIXGeneral", "DejaVu Serif"],  # both ship with Matplotlib
+    "font.size": 10,
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 9.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 5.5,
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,
+    "xtick.major.width": 0.7,
+    "ytick.major.width": 0.7,
+}
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Make a function that returns a figure draw in the house style, whatever the user's is."""
+
+    @wraps(draw)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with mpl.rc_context(RC):
+            figure = draw(*args, **kwargs)
+            figure.draw_without_rendering()  # ticks are made on the first draw
+        return figure
+
+    return wrapper
+
+
+def use_style() -> None:
+    """Set the house style for the rest of a notebook; fonts are read again as a figure is saved."""
+    mpl.rcParams.update(RC)
