@@ -1,0 +1,53 @@
+# Each target first installs what it needs into .venv, at the versions in constraints.txt.
+
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: reproduce test lab site supplement bench verify lint test-site test-package pins
+.DELETE_ON_ERROR:
+
+reproduce: .venv/with-dask
+	$(BIN)/raresum reproduce $(ARGS)
+
+test: .venv/with-test .venv/with-dask
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
+		--nbval-lax --nbval-current-env notebooks tests lib README.md docs
+
+lab: .venv/with-lab
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab $(ARGS) notebooks
+
+site: .venv/with-site
+	$(BIN)/python -m raresum.study.publishing site
+
+supplement: .venv/with-site
+	$(BIN)/python -m raresum.study.publishing supplement
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+verify: .venv/with-dask
+	$(BIN)/raresum verify $(ARGS)
+
+lint: .venv/with-lint .venv/with-test .venv/with-dask .venv/with-site
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-site: .venv/with-test .venv/with-site .venv/with-browser
+	$(BIN)/pytest -m site tests
+
+test-package: .venv/with-test .venv/with-packaging
+	$(BIN)/pytest -m package tests
+
+# Keeps the present pins where it can; ARGS=--upgrade moves them all.
+pins: .venv/with-packaging
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make pins" --quiet -o constraints.txt $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("raresum needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	@touch $@
