@@ -120,7 +120,9 @@ class Workspace:
     def load(self, name: str) -> pd.DataFrame:
         """Read a table that this notebook or an earlier one saved."""
         if name not in self._assignment.tables:
-            raise FileNotFoundError(f"no table {name!r} yet: run the notebook that saves it first")
+            raise FileNotFoundError(
+                f"no table {name!r} for these parameters: first run the notebook that saves it"
+            )
         path = self._assignment.tables[name]
         if name not in self._products.tables:
             self._products.inputs[name] = file_hash(path)
@@ -175,8 +177,8 @@ class Workspace:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Read a stored table to the last bit. Only an empty cell is missing."""
-    return pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""])
+    """Read a stored table. Only an empty cell is missing."""
+    return pd.read_csv(path, keep_default_na=False, na_values=[""])
 
 
 def _alone() -> Assignment:

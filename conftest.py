@@ -1,0 +1,18 @@
+"""Settings for notebooks under nbval, which passes them no parameters."""
+
+import tempfile
+
+import pytest
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    """Start each notebook's kernel in quick mode, with an empty scratch folder of its own."""
+    if item.path.suffix != ".ipynb":
+        return (yield)
+    scratch = tempfile.TemporaryDirectory(prefix="raresum-")
+    item.config.add_cleanup(scratch.cleanup)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RARESUM_QUICK", "1")
+        patch.setenv("RARESUM_SCRATCH", scratch.name)
+        return (yield)

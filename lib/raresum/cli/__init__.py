@@ -1,0 +1,37 @@
+"""The ``raresum`` command. Each command imports what it needs only when it runs."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from raresum.cli import study
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.add_typer(study.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"raresum {version('raresum')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Rare events of sums of random variables, and the study that reproduces the paper."""
+
+
+def main() -> None:
+    app(prog_name="raresum")

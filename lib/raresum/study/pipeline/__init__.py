@@ -1,0 +1,1 @@
+"""Running the notebooks into a folder, recording where each result came from, and checking it."""

@@ -1,0 +1,80 @@
+"""The manifest, which ties each stored file to all that it was made from."""
+
+import hashlib
+import json
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, StringConstraints
+
+from raresum.study.errors import InputError
+from raresum.study.pipeline.notebooks import PACKAGE
+from raresum.study.records import Products
+
+FORMAT_VERSION = 1
+MANIFEST_PATH = "data/manifest.json"
+CODEBOOK_PATH = "data/README.md"
+PACKAGES = ("raresum", "numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill")
+
+ResultPath = Annotated[str, StringConstraints(pattern=r"^(data|figures|notebooks)/\w+\.\w+$")]
+
+
+class Recipe(BaseModel):
+    """All that decides a notebook's results, but for the tables that it loads."""
+
+    source_sha256: str
+    library_sha256: str
+    seed: int | None
+    parameters: dict[str, Any]
+    versions: dict[str, str]
+
+
+class NotebookRecord(Products):
+    title: str
+    recipe: Recipe
+    platform: str
+    files: dict[ResultPath, str]
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    codebook_sha256: str = ""
+    notebooks: dict[str, NotebookRecord] = {}
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        """The folder's manifest, which is empty if it has none."""
+        path = folder / MANIFEST_PATH
+        if not path.exists():
+            return cls()
+        try:
+            content = json.loads(path.read_bytes())
+            found, _ = content["format_version"], content["notebooks"]
+            if found == FORMAT_VERSION:
+                return cls.model_validate(content)
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path} is not a manifest of raresum's: move it away") from None
+        raise InputError(f"{path} has format {found}, but this raresum reads {FORMAT_VERSION}")
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The hash of each file that belongs to the results, the manifest itself aside."""
+        files = {CODEBOOK_PATH: self.codebook_sha256} if self.notebooks else {}
+        for record in self.notebooks.values():
+            files |= record.files
+        return files
+
+
+@cache
+def library_hash() -> str:
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")):
+        digest.update(name.encode() + b"\0" + (PACKAGE / name).read_bytes())
+    return digest.hexdigest()
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}

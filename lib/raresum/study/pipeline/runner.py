@@ -1,0 +1,163 @@
+"""Running the notebooks in order, skipping those whose results are up to date."""
+
+import platform
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from raresum.study.errors import InputError, NotebookError
+from raresum.study.pipeline.execution import execute, notebook_path
+from raresum.study.pipeline.folder import Result, ResultsFolder, has_hash
+from raresum.study.pipeline.manifest import (
+    CODEBOOK_PATH,
+    NotebookRecord,
+    Recipe,
+    library_hash,
+    versions,
+)
+from raresum.study.pipeline.notebooks import Notebook, select
+from raresum.study.records import FIGURE_FORMATS, Assignment, figure_path, file_hash, table_path
+
+
+def reproduce(
+    notebooks: Sequence[Notebook],
+    parameters: Mapping[str, Any],
+    out: Path,
+    *,
+    only: Sequence[str] = (),
+    force: bool = False,
+    scheduler: str | None = None,
+    report: Callable[[str], None] = print,
+) -> None:
+    """Bring the results in ``out`` up to date.
+
+    A result that replaces nothing appears as soon as its notebook ends. Once one would replace an
+    earlier result, all wait for the last notebook, so that a failure never mixes old with new.
+    """
+    chosen = select(notebooks, only)
+    recipes = {notebook.name: _recipe(notebook, parameters) for notebook in notebooks}
+    folder = ResultsFolder(out, force=force, is_disposable=partial(_is_source, notebooks))
+    with folder.locked(report):
+        results = folder.published()
+        present = {path for result in results.values() for path in result.record.files}
+        tables: dict[str, Path] = {}
+        holding = False
+        for number, notebook in enumerate(notebooks, start=1):
+            name, recipe, earlier = (
+                notebook.name,
+                recipes[notebook.name],
+                results.get(notebook.name),
+            )
+            if name in chosen:
+                label = f"[{number}/{len(notebooks)}] {name}"
+                current = (r for r in folder.reusable(name) if _is_current(r, recipe, tables))
+                if not force and (result := next(current, None)):
+                    report(f"{label}: up to date, skipped")
+                else:
+                    replaced = earlier.record.files if earlier else [notebook_path(name)]
+                    folder.check_writable([*replaced, CODEBOOK_PATH])
+                    report(f"{label}: running")
+                    start = time.perf_counter()
+                    result = folder.stage(name, _run(notebook, recipe, tables, folder, scheduler))
+                    report(f"{label}: done in {time.perf_counter() - start:.0f} s")
+                results[name] = result
+                holding |= result != earlier and not present.isdisjoint(result.record.files)
+                if result != earlier and not holding:
+                    folder.publish(results)
+                    results = folder.published()
+            # A table made with other parameters must not feed a notebook that --only picks.
+            if name in results and results[name].record.recipe.parameters == recipe.parameters:
+                tables |= _tables(results[name])
+
+        folder.publish({name: r for name, r in results.items() if name in recipes or only})
+        if stale := [name for name, r in folder.published().items() if _lags(r, folder.root)]:
+            report(f"Made from tables that have since changed: {', '.join(stale)}")
+
+
+def check_scheduler(address: str) -> int:
+    """The number of workers of the Dask scheduler at ``address``."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install raresum's `dask` extra") from None
+    try:
+        with Client(address, timeout=10, set_as_default=False) as client:
+            return len(client.nthreads())
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+
+
+def _recipe(notebook: Notebook, run: Mapping[str, Any]) -> Recipe:
+    parameters = notebook.parameters(run)
+    return Recipe(
+        source_sha256=notebook.source_hash,
+        library_sha256=library_hash(),
+        seed=parameters.get("seed"),
+        parameters=parameters,
+        versions=versions(),
+    )
+
+
+def _run(
+    notebook: Notebook,
+    recipe: Recipe,
+    tables: dict[str, Path],
+    folder: ResultsFolder,
+    scheduler: str | None,
+) -> Result:
+    work = folder.new_work_folder()
+    assignment = Assignment(folder=work, tables=tables, scheduler=scheduler)
+    products = execute(notebook, recipe.parameters, assignment, folder.state / "cache")
+    if taken := sorted(products.tables.keys() & tables.keys()):
+        raise NotebookError(f"{notebook.path.name} saves {taken}, as an earlier notebook does")
+    paths = [
+        notebook_path(notebook.name),
+        *map(table_path, products.tables),
+        *(
+            figure_path(name, extension)
+            for name in products.figures
+            for extension in FIGURE_FORMATS
+        ),
+    ]
+    record = NotebookRecord(
+        title=notebook.title,
+        recipe=recipe,
+        platform=f"{platform.system()} {platform.machine()}",
+        files={path: file_hash(work / path) for path in paths},
+        **dict(products),
+    )
+    return Result(record, work)
+
+
+def _tables(result: Result) -> dict[str, Path]:
+    """The result's tables, less any that are gone or edited."""
+    paths = {name: table_path(name) for name in result.record.tables}
+    return {
+        name: result.folder / path
+        for name, path in paths.items()
+        if has_hash(result.folder / path, result.record.files[path])
+    }
+
+
+def _is_current(result: Result, recipe: Recipe, tables: Mapping[str, Path]) -> bool:
+    inputs = result.record.inputs.items()
+    return (
+        result.record.recipe == recipe
+        and all(name in tables and has_hash(tables[name], sha) for name, sha in inputs)
+        and result.is_intact()
+    )
+
+
+def _lags(result: Result, root: Path) -> bool:
+    inputs = result.record.inputs.items()
+    return not all(has_hash(root / table_path(name), sha) for name, sha in inputs)
+
+
+def _is_source(notebooks: Sequence[Notebook], path: Path) -> bool:
+    """In a checkout an executed notebook replaces its source, unless that was edited meanwhile."""
+    return any(
+        notebook.path.resolve() == path and Notebook.read(path).source_hash == notebook.source_hash
+        for notebook in notebooks
+    )
