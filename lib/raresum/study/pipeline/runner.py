@@ -20,6 +20,8 @@ from raresum.study.pipeline.manifest import (
 from raresum.study.pipeline.notebooks import Notebook, select
 from raresum.study.records import FIGURE_FORMATS, Assignment, figure_path, file_hash, table_path
 
+CONNECT_SECONDS = 10
+
 
 def reproduce(
     notebooks: Sequence[Notebook],
@@ -83,7 +85,7 @@ def check_scheduler(address: str) -> int:
     except ImportError:
         raise InputError("--scheduler needs Dask: install raresum's `dask` extra") from None
     try:
-        with Client(address, timeout=10, set_as_default=False) as client:
+        with Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:
             return len(client.nthreads())
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None

@@ -1,0 +1,15 @@
+"""All parameters of a run, as one flat model."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from raresum.study.paper.parameters import PaperParameters
+
+
+class RunParameters(BaseModel):
+    seed: int = Field(1, ge=0, description="Seed from which every random stream is derived.")
+    quick: bool = Field(False, description="Use fewer samples and repeats, as --quick does.")
+
+
+# Pydantic lists the last base's fields first.
+class Parameters(PaperParameters, RunParameters):
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True)

@@ -1,0 +1,105 @@
+import socket
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from raresum.cli import app
+from raresum.study.parameter_files import read_parameters
+from raresum.study.parameters import Parameters
+from raresum.study.pipeline import notebooks
+from raresum.study.pipeline.manifest import Manifest
+from toy_study import SET_UP, write_notebook
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
+SAVE = """
+    assert seed != 13, "unlucky"
+    study.save("size", pd.DataFrame({"mesh": [mesh]}), "", {"mesh": Deterministic("Mesh")})
+"""
+
+
+@pytest.fixture(autouse=True)
+def checkout(tmp_path, monkeypatch):
+    """A checkout with one tiny notebook, as the working directory."""
+    write_notebook(tmp_path / "notebooks/01_size.ipynb", "mesh = 20", SET_UP, SAVE)
+    monkeypatch.setattr(notebooks, "PACKAGE", tmp_path / "lib/raresum")
+    monkeypatch.chdir(tmp_path)
+
+
+def raresum(line):
+    return CliRunner().invoke(app, line, catch_exceptions=False)
+
+
+def test_version():
+    assert raresum("--version").stdout == f"raresum {version('raresum')}\n"
+
+
+def test_start_up_loads_no_heavy_package():
+    code = "import sys, raresum.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "pandas", "papermill", "IPython", "distributed"} & set(loaded)
+
+
+def test_params_prints_a_file_that_holds_every_default():
+    Path("all.toml").write_bytes(printed := raresum("params").stdout_bytes)
+    assert read_parameters(Path("all.toml"), Parameters) == Parameters()
+    assert all(f".\n{key} = ".encode() in printed for key in Parameters.model_fields)
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
+def test_example_is_valid_and_changes_something(path):
+    assert read_parameters(path, Parameters).model_dump() != Parameters().model_dump()
+
+
+def test_batch_gives_each_file_a_folder_and_outlives_a_failure():
+    Path("bad luck.toml").write_text("seed = 13")
+    Path("fine é.toml").write_text("mesh = 40.0\nquick = false")
+    result = raresum("reproduce --quick --params 'bad luck.toml' --params 'fine é.toml'")
+    assert result.exit_code == 1
+    assert "01_size.ipynb failed in cell 4 of 4: AssertionError: unlucky" in result.stderr
+    assert Path("results/fine é/data/size.csv").read_text() == "mesh\n40\n"
+    recipe = Manifest.read(Path("results/fine é")).notebooks["01_size"].recipe
+    assert recipe.parameters == {"seed": 1, "quick": True, "mesh": 40}
+
+
+def test_verify_catches_an_edited_number():
+    assert raresum("reproduce").exit_code == 0
+    assert raresum("verify").exit_code == 0
+    Path("data/size.csv").write_text("mesh\n21\n")
+    result = raresum("verify")
+    assert result.exit_code == 1
+    assert "data/size.csv: line 2, deterministic column mesh: stored 21" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("reproduce --params good.toml --params bad.toml", "did you mean 'mesh'"),
+        ("reproduce --params gone.toml", "cannot read gone.toml"),
+        ("reproduce --params notebooks", "cannot read notebooks"),
+        ("reproduce --params good.toml --params other/Good.toml", "would share the folder"),
+        ("reproduce --quick --only 7", "no notebook '7'"),
+        ("reproduce --out good.toml", "good.toml"),
+        ("verify", "no data/manifest.json"),
+    ],
+)
+def test_bad_input_exits_with_2_before_anything_runs(line, message):
+    Path("good.toml").write_text("mesh = 5")
+    Path("bad.toml").write_text("mseh = 5")
+    result = raresum(line)
+    assert result.exit_code == 2
+    assert message in result.stderr.splitlines()[-1]
+    assert not Path("results").exists()
+
+
+def test_an_absent_scheduler_is_named(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("raresum.study.pipeline.runner.CONNECT_SECONDS", 1)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        result = raresum(f"reproduce --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert result.exit_code == 2
+    assert "no Dask scheduler answers" in result.stderr
