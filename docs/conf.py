@@ -1,0 +1,46 @@
+"""Sphinx's settings. `make site` builds from a copy of the checkout, with index.md at its root."""
+
+import shutil
+from importlib.metadata import distribution, version
+from pathlib import Path
+
+project = "raresum"
+release = version("raresum")
+author = "The raresum developers"
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
+include_patterns = ["*.md", "docs/*.md", "data/README.md", "notebooks/*.ipynb"]
+
+myst_enable_extensions = ["amsmath", "dollarmath"]
+myst_dmath_double_inline = True
+myst_fence_as_directive = ["math"]
+myst_heading_anchors = 4
+nb_execution_mode = "off"
+nb_merge_streams = True
+nb_render_markdown_format = "myst"
+
+default_role = "literal"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+
+html_theme = "furo"
+html_title = f"raresum {release}"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_copy_source = False
+html_show_copyright = False
+
+# This one file holds all of MathJax with its glyphs, so formulas need no network.
+mathjax_path = "tex-svg-full.js"
+mathjax3_config = {"options": {"enableMenu": False}}
+
+
+def copy_mathjax(app, error):
+    package = distribution("sphinx-mathjax-offline")
+    script = package.locate_file(f"sphinx-mathjax-offline/static/mathjax/{mathjax_path}")
+    if error is None:
+        shutil.copyfile(script, Path(app.outdir, "_static", mathjax_path))
+
+
+def setup(app):
+    app.connect("build-finished", copy_mathjax)

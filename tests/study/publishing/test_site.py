@@ -1,0 +1,132 @@
+"""The real site, read from a folder in headless Chromium with the network off."""
+
+import os
+import shutil
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+import pytest
+
+from raresum.study.pipeline.manifest import Manifest
+from raresum.study.publishing.site import build_site
+from raresum.study.workspace import read_table
+
+pytestmark = pytest.mark.site
+
+ROOT = Path(__file__).parents[3]
+RESULTS = Path(os.environ.get("RARESUM_RESULTS", ROOT))
+SCREENSHOTS = ROOT / "build" / "screenshots"
+
+INSPECT = r"""async () => {
+    await window.MathJax?.startup?.promise;
+    const all = selector => [...document.querySelectorAll(selector)];
+    const prose = document.querySelector("article").cloneNode(true);
+    prose.querySelectorAll("pre, code, mjx-container").forEach(node => node.remove());
+    return {
+        links: all("a[href]").map(link => link.href),
+        ids: all("[id]").map(node => node.id),
+        formulas: all("mjx-container > svg").length,
+        faults: [
+            ...all("img").filter(image => !image.naturalWidth).map(image => `image ${image.src}`),
+            ...all("[data-mjx-error], mjx-container [fill=red]")
+                .map(node => `formula ${node.closest("mjx-container").textContent}`),
+            ...(prose.textContent.match(/\$[^$\n]+\$|\$\$|\\[a-zA-Z(\[]+.{0,20}/g) ?? [])
+                .map(text => `raw TeX ${text}`),
+        ],
+    };
+}"""
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site") / "à lire"
+    build_site(ROOT, RESULTS, folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    program = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    assert program, "install Chromium, or set CHROMIUM to its path"
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-quic"]
+        )
+        yield chromium.new_context(offline=True, viewport={"width": 1400, "height": 1000})
+        chromium.close()
+
+
+def inspect(browser, path, screenshot=None):
+    faults = []
+    with browser.new_page() as page:
+        page.on("requestfailed", lambda request: faults.append(f"request {request.url}"))
+        page.on("pageerror", lambda error: faults.append(f"script {error}"))
+        page.goto(path.as_uri())
+        found = page.evaluate(INSPECT)
+        if screenshot:
+            page.screenshot(path=screenshot, full_page=True)
+    return found | {"faults": faults + found["faults"]}
+
+
+def broken_links(pages):
+    for path, found in pages.items():
+        for link in map(urlsplit, set(found["links"])):
+            target = Path(url2pathname(link.path))
+            ids = ["", *pages[target]["ids"]] if target in pages else [""]
+            if link.scheme == "file" and not (target.is_file() and unquote(link.fragment) in ids):
+                yield f"{path.name}: {link.geturl()}"
+
+
+@pytest.fixture(scope="module")
+def pages(site, browser):
+    paths = [path for path in site.rglob("*.html") if "_static" not in path.parts]
+    return {
+        path: inspect(browser, path, SCREENSHOTS / path.relative_to(site).with_suffix(".png"))
+        for path in paths
+    }
+
+
+def test_no_failed_request_and_no_unrendered_formula(pages):
+    assert {path.name: found["faults"] for path, found in pages.items() if found["faults"]} == {}
+    assert all(
+        found["formulas"] for path, found in pages.items() if path.parent.name == "notebooks"
+    )
+
+
+def test_no_broken_link(pages):
+    assert list(broken_links(pages)) == []
+
+
+def test_front_page_has_every_claim_figure_and_notebook(site, browser):
+    records = Manifest.read(RESULTS).notebooks
+    with browser.new_page() as page:
+        page.goto((site / "index.html").as_uri())
+        claims = page.locator("table.claims tbody tr").count()
+        figures = page.locator(".gallery figure:has(a[href^=notebooks]):has(a[href$=csv])").count()
+        menu = page.locator(".sidebar-tree a[href^=notebooks]").all()
+        assert [Path(link.get_attribute("href")).stem for link in menu] == list(records)
+    assert claims == len(read_table(RESULTS / "data/claims.csv"))
+    assert figures == sum(len(record.figures) for record in records.values())
+
+
+def test_api_reference_has_every_public_name(site, pages):
+    import raresum
+
+    ids = {name.removeprefix("module-") for name in pages[site / "docs/api.html"]["ids"]}
+    assert {f"raresum.{name}" for name in raresum.__all__ if name[0] != "_"} <= ids
+
+
+def test_the_inspection_finds_each_kind_of_fault(site, browser, tmp_path):
+    path = tmp_path / "faulty.html"
+    path.write_text(
+        rf"""<script src="{(site / "_static/tex-svg-full.js").as_uri()}"></script>
+        <article><img src="gone.png"> \(\nosuchmacro\) $x^2$
+        <a href="gone.html">page</a> <a href="#gone">anchor</a></article>"""
+    )
+    found = inspect(browser, path)
+    assert {fault.split()[0] for fault in found["faults"]} == {"request", "image", "formula", "raw"}
+    assert len(list(broken_links({path: found}))) == 2
