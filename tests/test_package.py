@@ -1,0 +1,57 @@
+"""The package as users install it: in a fresh environment, away from the checkout."""
+
+import json
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.package
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("0*.ipynb"))
+
+
+def uv(*arguments):
+    subprocess.run([sys.executable, "-m", "uv", "--quiet", *arguments], check=True)
+
+
+def install(folder, *requirements):
+    """A new environment's folder of programs."""
+    uv("venv", "--python", sys.executable, folder / "venv")
+    uv("pip", "install", "--python", folder / "venv", *requirements)
+    return folder / "venv" / "bin"
+
+
+def reproduce(programs, folder, *options):
+    """The notebooks that a quick run leaves in its manifest."""
+    command = [programs / "raresum", "reproduce", "--quick", "--out", "out", *options]
+    subprocess.run(command, cwd=folder, check=True)
+    return list(json.loads((folder / "out/data/manifest.json").read_bytes())["notebooks"])
+
+
+def test_the_wheel_reproduces_the_study_with_the_newest_dependencies(tmp_path):
+    uv("build", "--out-dir", tmp_path, ROOT)
+    programs = install(tmp_path, *tmp_path.glob("*.whl"))
+    assert reproduce(programs, tmp_path) == NOTEBOOKS
+    assert len(list(tmp_path.glob("out/figures/fig[01][0-9]_*.pdf"))) >= 10
+    assert list(tmp_path.glob("venv/lib/*/site-packages/raresum/py.typed"))
+
+
+def test_a_git_url_brings_the_notebooks(tmp_path):
+    programs = install(tmp_path, "-c", ROOT / "constraints.txt", f"git+{ROOT.as_uri()}")
+    shipped = tmp_path.glob("venv/lib/*/site-packages/raresum/notebooks/*.ipynb")
+    assert sorted(path.stem for path in shipped) == NOTEBOOKS
+    assert reproduce(programs, tmp_path, "--only", "1") == NOTEBOOKS[:1]
+
+
+def test_the_tests_and_notebooks_pass_at_the_lower_bounds(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    bounds = [*project["dependencies"], *extras["dask"], *extras["test"]]
+    programs = install(tmp_path, "--editable", ROOT, *(b.replace(">=", "==") for b in bounds))
+    options = ["--numprocesses=2", "--dist=loadfile", "--nbval-lax", "--nbval-current-env"]
+    command = [programs / "pytest", "-q", "-p", "no:cacheprovider", *options, "notebooks", "tests"]
+    assert subprocess.run(command, cwd=ROOT).returncode == 0

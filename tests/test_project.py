@@ -1,0 +1,39 @@
+"""The files that repeat one another's facts stay in step."""
+
+import tomllib
+from pathlib import Path
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+
+
+def read_yaml(name):
+    return yaml.safe_load((ROOT / name).read_text(encoding="utf-8"))
+
+
+def test_conda_environment_matches_pyproject():
+    *packages, pip, local = read_yaml("environment.yml")["dependencies"]
+    python = f"python{PROJECT['requires-python']}"
+    expected = [python, *PROJECT["dependencies"], *EXTRAS["lab"], *EXTRAS["test"]]
+    assert set(map(Requirement, packages)) == set(map(Requirement, expected))
+    assert (pip, local) == ("pip", {"pip": ["-e ."]})
+
+
+def test_every_dependency_is_pinned_within_its_bounds():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    versions = {pin.name: str(pin.specifier).removeprefix("==") for pin in pins}
+    for group in (PROJECT["dependencies"], *EXTRAS.values()):
+        for requirement in map(Requirement, group):
+            assert versions[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_citation_has_this_version_and_credits_the_paper():
+    citation = read_yaml("CITATION.cff")
+    assert (citation["version"], citation["license"]) == (PROJECT["version"], PROJECT["license"])
+    assert citation["references"][0]["url"].endswith("2201.01340")
