@@ -75,6 +75,7 @@ Result = TypeVar("Result")
 
 PRINT_DPI = 200
 SCREEN_DPI = 110
+STABLE_METADATA = {"pdf": {"CreationDate": None}, "png": {"Software": None}}
 
 
 class Workspace:
@@ -135,13 +136,11 @@ class Workspace:
         """Call ``draw`` on the stored ``tables``, save its figure as PDF and PNG, and show it."""
         _checked(name)
         figure = draw(*map(self.load, tables))
+        for extension, metadata in STABLE_METADATA.items():
+            path = self._file(figure_path(name, extension))
+            figure.savefig(path, dpi=PRINT_DPI, metadata=metadata)
         preview = io.BytesIO()
-        for target, extension, dpi, metadata in [
-            (self._file(figure_path(name, "pdf")), "pdf", PRINT_DPI, {"CreationDate": None}),
-            (self._file(figure_path(name, "png")), "png", PRINT_DPI, {"Software": None}),
-            (preview, "png", SCREEN_DPI, {"Software": None}),
-        ]:
-            figure.savefig(target, format=extension, dpi=dpi, metadata=metadata)
+        figure.savefig(preview, format="png", dpi=SCREEN_DPI, metadata=STABLE_METADATA["png"])
         plt.close(figure)
         self._products.figures[name] = FigureRecord(caption=caption, tables=list(tables))
         self._report()

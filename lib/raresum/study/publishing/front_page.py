@@ -9,6 +9,8 @@ from raresum.study.pipeline.manifest import Manifest
 from raresum.study.records import figure_path, table_path
 from raresum.study.workspace import read_table
 
+CLAIM_COLUMNS = ["claim", "statement", "paper", "ours", "verdict"]
+
 
 def front_page(template: str, results: Path) -> str:
     manifest = Manifest.read(results)
@@ -23,10 +25,11 @@ def front_page(template: str, results: Path) -> str:
 def _claims(manifest: Manifest, results: Path) -> Iterator[str]:
     for notebook, record in manifest.notebooks.items():
         if "claims" in record.tables:
-            table = read_table(results / table_path("claims"))
+            table = read_table(results / table_path("claims")).filter(CLAIM_COLUMNS)
             html = table.to_html(index=False, na_rep="", border=0, classes="docutils claims")
             yield f'<div class="table-wrapper">{html}</div>'
-            yield f"<p>{_notebook_link(notebook)} · {_table_link('claims')}</p>"
+            yield f"<p>{_notebook_link(notebook)} and {_table_link('claims')} give the rule behind"
+            yield " each verdict, and the times that we measured.</p>"
 
 
 def _gallery(manifest: Manifest) -> Iterator[str]:

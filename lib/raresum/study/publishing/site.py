@@ -22,7 +22,14 @@ def build_site(checkout: Path, results: Path, site: Path) -> None:
         index = (source / "docs/index.md").rename(source / "index.md")
         index.write_text(front_page(index.read_text(encoding="utf-8"), source), encoding="utf-8")
 
-        options = ["-q", "-W", "-c", source / "docs", "-d", Path(scratch, "doctrees")]
+        options: list[str | Path] = [
+            "-q",
+            "-W",
+            "-c",
+            source / "docs",
+            "-d",
+            Path(scratch, "doctrees"),
+        ]
         if subprocess.run([sys.executable, "-m", "sphinx", *options, source, pages]).returncode:
             raise InputError("Sphinx found the faults above")
         for folder in ("data", "figures"):
