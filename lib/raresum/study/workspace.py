@@ -176,8 +176,11 @@ class Workspace:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Read a stored table. Only an empty cell is missing."""
-    return pd.read_csv(path, keep_default_na=False, na_values=[""])
+    """Read a stored table to the last bit. Only an empty cell is missing."""
+    # From 3.1 on, pandas reads floats exactly and deprecates the option.
+    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    options: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
+    return pd.read_csv(path, keep_default_na=False, na_values=[""], **options)
 
 
 def _alone() -> Assignment:

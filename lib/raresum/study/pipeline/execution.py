@@ -73,7 +73,8 @@ def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]
     environment = (
         {key: value for key, value in os.environ.items() if not key.startswith("RARESUM_")}
         | dict.fromkeys(folders, str(cache))
-        | {ASSIGNMENT_VARIABLE: assignment.model_dump_json(), "TQDM_DISABLE": "1"}
+        | {ASSIGNMENT_VARIABLE: assignment.model_dump_json()}
+        | dict.fromkeys(["TQDM_DISABLE", "PYDEVD_DISABLE_FILE_VALIDATION"], "1")
     )
     kernel = AsyncKernelManager(
         kernel_name="python3",
