@@ -1,0 +1,118 @@
+"""Fading laws by their field's own parameters, as frozen SciPy laws that are sound in both tails.
+
+Each is the law of the **power** (or SNR), which is what maximal-ratio combining and interference
+add up. `amplitude=True` gives the law of its square root, the envelope, which is what equal-gain
+combining adds up. `mean_power` is the mean of the power in both cases. All parameters are
+**linear**: convert decibels with `raresum.from_db`.
+
+>>> import raresum as rs
+>>> branch = rs.fading.rice(k=rs.from_db(6), mean_power=rs.from_db(20))
+>>> print(branch.mean(), f"{branch.cdf(1):.4e}")
+100.0 9.9914e-04
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from raresum.fading import densities
+from raresum.fading.family import Fading, Shape
+from raresum.model import checks
+
+__all__ = ["gamma_gamma", "kappa_mu", "nakagami", "rayleigh", "rice", "weibull"]
+
+_LEAST, _MOST = 0.05, 1e6  # the range over which the laws are checked
+_LINEAR = "it is linear, so convert decibels with from_db"
+
+
+def rayleigh(mean_power: float = 1, *, amplitude: bool = False) -> Any:
+    """Return Rayleigh fading: scatter alone, whose power is exponential.
+
+    SciPy's `rayleigh()` is the amplitude, at a mean power of 2.
+
+    >>> print(f"{rayleigh(mean_power=100).cdf(1):.6f}")
+    0.009950
+    """
+    return _law("rayleigh", densities.gamma, (1.0,), mean_power, amplitude)
+
+
+def rice(k: float, mean_power: float = 1, *, amplitude: bool = False) -> Any:
+    """Return Rice fading. `k` is the direct path's power over the scattered power, not in dB.
+
+    `k=0` is Rayleigh fading. SciPy's `rice(b)` is the amplitude, with k = b²/2 and a mean power
+    of 2 + b².
+
+    >>> print(f"{rice(k=2, mean_power=6, amplitude=True).sf(11):.4e}")  # SciPy's rice(2) gives 0
+    2.6751e-19
+    """
+    return _law("rice", densities.kappa_mu, (_within("k", k, 0), 1.0), mean_power, amplitude)
+
+
+def nakagami(m: float, mean_power: float = 1, *, amplitude: bool = False) -> Any:
+    """Return Nakagami-m fading, whose power is gamma with shape `m`, from 1/2 up.
+
+    `m=1` is Rayleigh fading. SciPy's `nakagami(m)` is the amplitude, at a mean power of 1.
+
+    >>> print(f"{nakagami(m=4).var():.6f}")
+    0.250000
+    """
+    return _law("nakagami", densities.gamma, (_within("m", m, 0.5),), mean_power, amplitude)
+
+
+def weibull(beta: float, mean_power: float = 1, *, amplitude: bool = False) -> Any:
+    """Return Weibull fading. `beta` is the shape of the amplitude, so the power's is `beta / 2`.
+
+    `beta=2` is Rayleigh fading.
+
+    >>> print(f"{weibull(beta=2).sf(1):.6f}")
+    0.367879
+    """
+    shape = (_within("beta", beta, 0.1, 1e4),)
+    return _law("weibull", densities.weibull, shape, mean_power, amplitude)
+
+
+def kappa_mu(kappa: float, mu: float, mean_power: float = 1, *, amplitude: bool = False) -> Any:
+    """Return κ-μ fading: `mu` clusters, with `kappa` the dominant over the scattered power.
+
+    `mu=1` is Rice fading with k = `kappa`, and `kappa=0` is Nakagami fading with m = `mu`.
+
+    >>> print(f"{kappa_mu(kappa=1, mu=1.5).var():.6f}")
+    0.500000
+    """
+    shape = _within("kappa", kappa, 0), _within("mu", mu)
+    return _law("kappa_mu", densities.kappa_mu, shape, mean_power, amplitude)
+
+
+def gamma_gamma(
+    alpha: float, beta: float, mean_power: float = 1, *, amplitude: bool = False
+) -> Any:
+    """Return gamma-gamma fading: the product of gamma variables with shapes `alpha` and `beta`.
+
+    In an optical link this power is the irradiance, and the shapes count the large and the small
+    eddies. In a radio link it is known as generalised-K fading.
+
+    >>> print(f"{gamma_gamma(alpha=4, beta=2).var():.6f}")  # the scintillation index
+    0.875000
+    """
+    shape = _within("alpha", alpha), _within("beta", beta)
+    return _law("gamma_gamma", densities.gamma_gamma, shape, mean_power, amplitude)
+
+
+def _within(name: str, value: Any, least: float = _LEAST, most: float = _MOST) -> float:
+    if not least <= (number := checks.real(name, value)) <= most:
+        advice = f": {_LINEAR}" if number < least == 0 else ""
+        raise ValueError(f"{name} must be from {least:g} to {most:g}, not {number:g}{advice}")
+    return number
+
+
+def _law(
+    name: str, density: Callable[..., Any], shape: tuple[float, ...], mean: Any, amplitude: Any
+) -> Any:
+    if (mean := checks.real("mean_power", mean)) <= 0:
+        raise ValueError(f"mean_power must be positive, not {mean:g}: {_LINEAR}")
+    if not isinstance(amplitude, bool | np.bool_):
+        raise TypeError(f"amplitude must be True or False, not {amplitude!r}")
+    exponent, quantity = (2, "amplitude") if amplitude else (1, "power")
+    family = Fading(Shape(density, shape, exponent), name=f"{name}_{quantity}")
+    return family(scale=mean ** (1 / exponent))
