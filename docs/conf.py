@@ -1,11 +1,11 @@
 """Sphinx's settings. `make site` builds from a copy of the checkout, with index.md at its root."""
 
 import shutil
-from importlib.metadata import distribution, version
+from importlib import metadata
 from pathlib import Path
 
 project = "raresum"
-release = version("raresum")
+release = metadata.version("raresum")
 author = "The raresum developers"
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
@@ -36,7 +36,7 @@ mathjax3_config = {"options": {"enableMenu": False}}
 
 
 def copy_mathjax(app, error):
-    package = distribution("sphinx-mathjax-offline")
+    package = metadata.distribution("sphinx-mathjax-offline")
     script = package.locate_file(f"sphinx-mathjax-offline/static/mathjax/{mathjax_path}")
     if error is None:
         shutil.copyfile(script, Path(app.outdir, "_static", mathjax_path))

@@ -47,7 +47,8 @@ def _gallery(manifest: Manifest) -> Iterator[str]:
         links += map(_table_link, figure.tables)
         picture = f'<img src="{image}" alt="{caption}">'
         yield f'<figure><a href="{image}">{picture}</a><figcaption><b>{escape(name)}</b><br>'
-        yield f"{caption}<br>{' · '.join(links)}</figcaption></figure>"
+        yield re.sub(r"\$([^$]+)\$", r'<span class="math">\\(\1\\)</span>', caption)
+        yield f"<br>{' · '.join(links)}</figcaption></figure>"
     yield "</div>"
 
 
