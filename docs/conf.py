@@ -22,6 +22,7 @@ nb_render_markdown_format = "myst"
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_use_ivar = True
 
 html_theme = "furo"
 html_title = f"raresum {release}"
