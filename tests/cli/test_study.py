@@ -82,7 +82,7 @@ def test_verify_catches_an_edited_number():
         ("reproduce --params notebooks", "cannot read notebooks"),
         ("reproduce --params good.toml --params other/Good.toml", "would share the folder"),
         ("reproduce --quick --only 7", "no notebook '7'"),
-        ("reproduce --out good.toml", "good.toml"),
+        ("reproduce --out good.toml", "good.toml as a folder"),
         ("verify", "no data/manifest.json"),
     ],
 )

@@ -228,6 +228,15 @@ def test_a_checkout_is_updated_in_place(tmp_path):
     assert run(source, tmp_path, {"scale": 5.0}) == ["01_means"]
 
 
+def test_a_source_edited_in_mid_run_survives_even_force(source, out):
+    path = out / "notebooks/02_claims.ipynb"
+    loaded = notebooks_in(path.parent)
+    write_notebook(path, "mine = 1")
+    with pytest.raises(InputError, match="edited during the run"):
+        runner.reproduce(loaded, {}, out, force=True, only=["2"])
+    assert "mine = 1" in path.read_text()
+
+
 def test_executed_notebooks_hold_no_paths_times_or_random_ids(source, out, tmp_path):
     warn = "import warnings; warnings.warn('careful'); print(study._file('x'))"
     write_notebook(source / "03_warning.ipynb", "level = 1", SET_UP, warn)

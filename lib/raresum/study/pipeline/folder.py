@@ -47,7 +47,10 @@ class ResultsFolder:
 
     @contextmanager
     def locked(self, report: Callable[[str], None]) -> Iterator[None]:
-        self.state.mkdir(parents=True, exist_ok=True)
+        try:
+            self.state.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot use {self.root} as a folder: {error.strerror}") from None
         lock = FileLock(self.state / "lock")
         try:
             lock.acquire(blocking=False)

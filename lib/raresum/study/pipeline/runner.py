@@ -159,7 +159,7 @@ def _lags(result: Result, root: Path) -> bool:
 
 def _is_source(notebooks: Sequence[Notebook], path: Path) -> bool:
     """In a checkout an executed notebook replaces its source, unless that was edited meanwhile."""
-    return any(
-        notebook.path.resolve() == path and Notebook.read(path).source_hash == notebook.source_hash
-        for notebook in notebooks
-    )
+    source = next((notebook for notebook in notebooks if notebook.path.resolve() == path), None)
+    if source and Notebook.read(path).source_hash != source.source_hash:
+        raise InputError(f"{path} was edited during the run: run again")
+    return source is not None
