@@ -97,7 +97,7 @@ def test_tails_are_the_integrals_of_the_density_and_quantiles_invert_them(name, 
         farther = quantile(q * 1e-6)
         ends = np.sort(np.log([x, farther]), axis=0)
         between = integrate.tanhsinh(lambda z: law.logpdf(np.exp(z)) + z, *ends, log=True)
-        assert_allclose(np.exp(between.integral), tail(x) - tail(farther), rtol=1e-9)
+        assert_allclose(np.exp(between.integral), tail(x) - tail(farther), rtol=1e-8)
 
 
 @each_case

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from raresum.cli import study
+from raresum.cli import estimate, study
 
 app = typer.Typer(
     add_completion=False,
@@ -14,6 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.add_typer(estimate.app)
 app.add_typer(study.app)
 
 

@@ -1,0 +1,74 @@
+"""A probability over a range of thresholds, as a table and as a plot."""
+
+import io
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from raresum.cli.quantities import Quantity
+from raresum.cli.questions import Rows
+from raresum.model.decibels import from_db
+from raresum.numerics.arrays import Array
+
+FORMATS = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Thresholds in the unit that was typed: even steps, or even ratios over a wide range."""
+
+    numbers: Array
+    in_db: bool
+    geometric: bool
+
+    @classmethod
+    def between(cls, first: Quantity, last: Quantity, points: int) -> "Sweep":
+        if first.unit != last.unit:
+            raise ValueError("give both ends of the curve in dB, or neither")
+        if first == last:
+            raise ValueError("--to must differ from the first threshold")
+        low, high = sorted([first.number, last.number])
+        geometric = not first.unit and 0 < 100 * low <= high
+        spaced = np.geomspace if geometric else np.linspace
+        return cls(spaced(first.number, last.number, points), bool(first.unit), geometric)
+
+    @property
+    def thresholds(self) -> Array:
+        return from_db(self.numbers) if self.in_db else self.numbers
+
+    def rows(self, values: Array) -> Rows:
+        unit = " dB" if self.in_db else ""
+        return [
+            (f"{number:.6g}{unit}", f"{value:.6g}" if value >= 1e-308 else "below 1e-308")
+            for number, value in zip(self.numbers, values, strict=True)
+        ]
+
+
+def check_plot(path: Path, force: bool) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"--plot must end in {', '.join(FORMATS)}, not {path.name!r}")
+    if not path.parent.is_dir():
+        raise ValueError(f"--plot is to go in {path.parent}, which is not a folder")
+    if path.exists() and not force:
+        raise ValueError(f"--plot {path} exists; choose another name, or replace it with --force")
+
+
+def save_plot(path: Path, force: bool, sweep: Sweep, values: Array, label: str, title: str) -> None:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    from raresum.study.style import GREY, RC
+
+    picture = io.BytesIO()
+    with rc_context(RC):
+        figure = Figure()
+        axes = figure.subplots(subplot_kw={"xscale": "log" if sweep.geometric else "linear"})
+        axes.plot(sweep.numbers, values, marker="o", markersize=3)
+        if values.any():
+            axes.set_yscale("log", nonpositive="mask")
+        axes.set(xlabel="Threshold t (dB)" if sweep.in_db else "Threshold t", ylabel=label)
+        axes.set_title(title, color=GREY, wrap=True)
+        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=200)
+    with path.open("wb" if force else "xb") as file:
+        file.write(picture.getvalue())
