@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec
 
-import matplotlib as mpl
+import matplotlib.pyplot as plt
 import seaborn as sns
 from matplotlib.figure import Figure
 
@@ -27,14 +27,15 @@ class Look(NamedTuple):
         return self._asdict() | changes
 
 
-# Okabe and Ito's palette for colour-blind readers, with two of Paul Tol's colours.
+# Okabe and Ito's palette for colour-blind readers, with some of Paul Tol's colours.
 METHODS = {
     "naive": Look("Naive", GREY, "X"),
     "hrt": Look("HRT", "#E69F00", "v"),
     "hrt-tuned": Look("HRT, best twist", "#CC79A7", "^"),
     "exp-twist": Look("Exponential twisting", "#009E73", "D"),
     "cov-scaling": Look("Covariance scaling (CS)", "#882255", "<"),
-    "exp-tilt": Look("Exponential tilting (ET)", "#999933", ">"),
+    "exp-tilt-asymptotic": Look("Exponential tilting (ET)", "#999933", ">"),
+    "exp-tilt": Look("ET, refined shift", "#44AA99", "d"),
     "asmussen-kroese": Look("Asmussen–Kroese", "#332288", "p"),
     "hrt-soc": Look("HRT-SOC", "#0072B2", "o"),
     "hrt-soc-ag": Look("HRT-SOC-AG", "#56B4E9", "s"),
@@ -44,7 +45,7 @@ METHODS = {
 
 RC: dict[Any, Any] = {
     **sns.axes_style("ticks", {"axes.grid": True, "grid.color": "#E6E6E6"}),
-    "axes.prop_cycle": mpl.cycler(color=["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]),
+    "axes.prop_cycle": plt.cycler(color=["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.linewidth": 0.7,
@@ -73,7 +74,7 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
     @wraps(draw)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
-        with mpl.rc_context(RC):
+        with plt.rc_context(RC):
             figure = draw(*args, **kwargs)
             figure.draw_without_rendering()  # ticks are made on the first draw
         return figure
@@ -83,4 +84,4 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
 def use_style() -> None:
     """Set the house style for the rest of a notebook; fonts are read again as a figure is saved."""
-    mpl.rcParams.update(RC)
+    plt.rcParams.update(RC)

@@ -1,0 +1,63 @@
+"""Covariance scaling for lognormal SINR outage (Ben Rached et al. 2017)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raresum.methods.base import Draws, Method
+from raresum.methods.baselines.gaussian import GaussianEvent, gaussian_misfit, nearest_point
+from raresum.methods.hrt.moments import KnownMomentSampler, Recursion, no_weight
+from raresum.model.laws import Law, LogNormal
+from raresum.model.payoffs import SinrOutage
+from raresum.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class CovScaling(Method):
+    """Every variance is divided by 1 - θ, so that a typical draw is as far out as the event."""
+
+    name = "cov-scaling"
+
+    def misfit(self, problem: Problem) -> str | None:
+        return super().misfit(problem) or gaussian_misfit(problem)
+
+    def sampler(self, problem: Problem) -> "CovScalingSampler":
+        event = GaussianEvent.of(problem)
+        # The distance has local minima: all terms rising together, or one of them alone.
+        alone = [event.loading[k] * -event.mean[k] / event.variances[k] for k in set(event.twins())]
+        starts = [np.zeros(event.dimension), *alone]
+        distance = min(np.square(nearest_point(event, event.mean, start)).sum() for start in starts)
+        theta = 1 - event.dimension / max(distance, event.dimension)
+        return CovScalingSampler(problem, event, float(theta))
+
+
+@dataclass(frozen=True)
+class CovScalingSampler(KnownMomentSampler):
+    problem: Problem
+    event: GaussianEvent
+    theta: float
+
+    chunk = 2**12
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        scores = rng.normal(0, 1 / np.sqrt(1 - self.theta), (self.event.dimension, size))
+        log_weight = -self.theta / 2 * np.einsum("ij,ij->j", scores, scores)
+        log_weight -= self.event.dimension / 2 * np.log1p(-self.theta)
+        return Draws(np.where(self.event.occurs(self.event.exponents(scores)), log_weight, -np.inf))
+
+    def log_second_moment(self) -> float:
+        """(1 - θ²)^(-d/2) times the event's probability with every variance divided by 1 + θ."""
+
+        def narrowed(law: Law) -> Law:
+            assert isinstance(law, LogNormal)
+            return LogNormal(law.mu, law.sigma / np.sqrt(1 + self.theta))
+
+        laws = {law: narrowed(law) for law in set(self.problem.terms)}
+        payoff = self.problem.payoff
+        if isinstance(payoff, SinrOutage):
+            payoff = replace(payoff, signal=narrowed(payoff.signal))
+        problem = replace(
+            self.problem, terms=tuple(laws[law] for law in self.problem.terms), payoff=payoff
+        )
+        log_probability = Recursion(problem, power=1).constant(no_weight)[0]
+        return float(log_probability - self.event.dimension / 2 * np.log1p(-(self.theta**2)))

@@ -1,0 +1,52 @@
+"""The exact second moment of exponential tilting on an SINR problem.
+
+Its weights are so skewed that sample variances run low. But a stratum with shift δ contributes
+exp(|δ|²) times its probability under the opposite shift, and given the leading term, that
+probability is a convolution of the other terms cut off at it.
+"""
+
+from functools import reduce
+
+import numpy as np
+from scipy import special, stats
+
+from raresum.methods.baselines.gaussian import GaussianEvent
+from raresum.numerics.arrays import Array
+
+_BINS = 128
+_SCORE_SPACING = 0.2
+
+
+def log_stratum_moment(event: GaussianEvent, stratum: int, shift: Array) -> float:
+    """ln E[weight² on the stratum], for a sampler that visits this stratum alone."""
+    terms, signal_sigma = event.dimension - 1, -event.loading[0, -1]
+    sigma = event.loading.diagonal()[:terms]
+    mean = event.mean[:terms] - sigma * shift[:terms]
+    noise = np.exp(event.mean[terms:]).sum()
+    others = np.arange(terms) != stratum
+
+    def log_given(leader: float) -> float:
+        parts = _cut_lognormals(mean[others], sigma[others], leader)
+        masses = reduce(np.convolve, parts, np.ones(1))
+        totals = leader * (np.arange(len(masses)) / _BINS + (stratum < terms)) + noise
+        log_outage = special.log_ndtr(np.log(totals) / signal_sigma + shift[-1])
+        return float(special.logsumexp(log_outage, b=masses))
+
+    if stratum == terms:  # the noise leads
+        return float(shift @ shift + log_given(noise))
+    first = -6.0 if noise == 0 else max(-6.0, (np.log(noise) - mean[stratum]) / sigma[stratum])
+    last = max(first, 0) + 6 + 2 * np.linalg.norm(shift)
+    scores = np.arange(first + _SCORE_SPACING / 2, last, _SCORE_SPACING)
+    given = [log_given(leader) for leader in np.exp(mean[stratum] + sigma[stratum] * scores)]
+    log_probability = special.logsumexp(given + stats.norm.logpdf(scores), b=_SCORE_SPACING)
+    return float(shift @ shift + log_probability)
+
+
+def _cut_lognormals(mean: Array, sigma: Array, top: float) -> Array:
+    """Each law's mass below ``top`` on a lattice, shared between neighbours to keep the mean."""
+    mean, sigma = mean[:, None] - np.log(top / _BINS), sigma[:, None]
+    scores = (np.log(np.arange(1, _BINS + 1)) - mean) / sigma
+    mass = np.diff(special.ndtr(scores), prepend=0)
+    moment = np.exp(mean + sigma**2 / 2) * np.diff(special.ndtr(scores - sigma), prepend=0)
+    upper = np.clip(moment - np.arange(_BINS) * mass, 0, mass)
+    return np.pad(mass - upper, [(0, 0), (0, 1)]) + np.pad(upper, [(0, 0), (1, 0)])

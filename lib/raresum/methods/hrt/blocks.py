@@ -1,0 +1,62 @@
+"""The aggregate method: one control for a block of terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from raresum.methods.hrt.quadrature import Rule, hazard_rule
+from raresum.model.laws import Law, LogNormal
+from raresum.numerics.arrays import Array
+
+_JOINT_NODES = 2048
+
+
+def block_sizes(block: int | Sequence[int], terms: int) -> tuple[int, ...]:
+    """Blocks of one size, the last taking the remainder; or the sizes as given."""
+    if isinstance(block, Sequence):
+        return tuple(block)
+    whole = max(terms // block - 1, 0)
+    return (*[block] * whole, terms - whole * block)
+
+
+def moment_matched(law: LogNormal, size: int) -> LogNormal:
+    """The lognormal with the mean and variance of a sum of ``size`` terms (Fenton–Wilkinson)."""
+    variance = np.log1p(np.expm1(law.sigma**2) / size)
+    log_median = law.mu + np.log(size) + (law.sigma**2 - variance) / 2
+    return LogNormal(float(log_median), float(np.sqrt(variance)))
+
+
+def block_rule(terms: Sequence[Law], states: Array, marks: Array, closed: bool) -> Rule:
+    """Quadrature over a block's sum, with the block's total hazard at each node."""
+    law = terms[0]
+    if len(terms) == 1:
+        return hazard_rule(law, states, marks, closed)
+    if isinstance(law, LogNormal) and all(other is law for other in terms):
+        # The paper's bound: Λ of the sum stands in for the sum of the Λs.
+        rule = hazard_rule(moment_matched(law, len(terms)), states, marks, closed)
+        return rule._replace(hazard=-law.logsf(rule.step))
+    return joint_rule(terms, marks[-1] - states.min(), closed)
+
+
+def joint_rule(terms: Sequence[Law], reach: float, closed: bool) -> Rule:
+    """One row of nodes for the block's own equation, for laws that the paper's bound leaves out.
+
+    The total hazard is gamma distributed and gets a geometric grid. Its split among the terms is
+    uniform and gets fixed pseudo-random points, which is enough to shape a control.
+    """
+    size = len(terms)
+    slack = max(reach - sum(law.lower for law in terms), 0)
+    gaps = slack * np.array([1e-2 / size, 1])
+    near, far = -np.array([law.logsf(law.lower + gaps) for law in terms]).T
+    smallest = max(min(near.min(), 1) * 1e-3, 1e-300)
+    largest = np.where(np.isfinite(far), far, 20).max() * size + (1e-290 if closed else 40)
+    total = np.geomspace(smallest, largest, _JOINT_NODES)
+    shares = np.random.default_rng(0).dirichlet(np.ones(size), _JOINT_NODES).T
+    step = np.sum(
+        [law.inverse_hazard(total * share) for law, share in zip(terms, shares, strict=True)], 0
+    )
+    spacing = np.log(total[1] / total[0])
+    log_weight = size * np.log(total) - total - special.gammaln(size) + np.log(spacing)
+    rising = np.argsort(step)[None]
+    return Rule(step[rising], total[rising], log_weight[rising])

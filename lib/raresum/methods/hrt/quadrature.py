@@ -1,0 +1,54 @@
+"""Quadrature over one term, in the variable e = Λ(X), where every law is a unit exponential."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raresum.model.laws import Law
+from raresum.numerics.arrays import Array
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+
+_TOWARDS_ZERO = np.array([0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 0.005, 0.02, 0.08, 0.3, 1])
+_BULK = np.array([2.0, 4, 8, 16])
+_PAST_THE_MARKS = np.array([0.3, 1, 2.5, 5, 9, 15, 25, 40])
+
+
+class Rule(NamedTuple):
+    """Nodes for E[h(X)] ≈ Σ exp(log_weight) h(step), with steps rising along each state's row."""
+
+    step: Array
+    hazard: Array
+    log_weight: Array
+
+
+def hazard_rule(law: Law, states: Array, marks: Array, closed: bool) -> Rule:
+    """Gauss–Legendre panels that resolve both the law and a function of state + X.
+
+    That function may kink or jump at the rising ``marks``. If ``closed``, it is zero past them.
+    """
+    crossings = -law.logsf(marks - states[:, None])
+    reachable = np.isfinite(crossings)
+    crossings = np.where(reachable, crossings, 0)
+    farthest = crossings.max(axis=1, keepdims=True)
+    end = np.where(closed & reachable[:, -1:], farthest, farthest + _PAST_THE_MARKS[-1])
+    edges = [crossings, np.minimum(end, 1) * _TOWARDS_ZERO, np.minimum(end, _BULK)]
+    if (end > farthest).any():
+        edges.append(np.minimum(end, farthest + _PAST_THE_MARKS))
+
+    # In the fourth root of e, a panel may start at zero or span a few decades.
+    root_edges = np.sqrt(np.sqrt(np.sort(np.hstack(edges), axis=1)))[:, :, None]
+    widths = np.diff(root_edges, axis=1)
+    root = (root_edges[:, :-1] + widths * _POINTS).reshape(len(states), -1)
+    weight = (4 * widths * _WEIGHTS).reshape(root.shape) * root * root * root
+    hazard = np.square(np.square(root))
+    with np.errstate(divide="ignore"):
+        return Rule(law.inverse_hazard(hazard), hazard, np.log(weight) - hazard)
+
+
+def log_sum(log_terms: Array, axis: int = -1) -> Array:
+    """SciPy's ``logsumexp`` at a fraction of its cost on small arrays."""
+    top = np.maximum(log_terms.max(axis=axis, keepdims=True), -1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(log_terms - top).sum(axis=axis)) + top.squeeze(axis)
