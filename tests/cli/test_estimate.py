@@ -161,6 +161,8 @@ def test_a_plot_replaces_a_file_only_when_forced():
         ("estimate --term expon --signal scipy.rayleigh --noise 0 --sinr-below 1", "of powers"),
         ('estimate --term "fading.rayleigh(amplitude=true)" --below 3dB', "terms are amplitudes"),
         (f"{GAMMAS} --quantile 99.9", "between 0 and 1"),
+        (f"{GAMMAS} --expected-shortfall 99.5%", "for the level 0.995, give 0.005"),
+        ('estimate --term "lognormal_db(1e300, 3)" --above 1', "lognormal_db(1e300, 3)"),
         (f"{GAMMAS} --quantile 0.1 --to 0.2", "does not take"),
         (f"{GAMMAS} --below 0 --to 9dB", "both ends"),
         (f"{GAMMAS} --below 1 --plot a.png", "--plot needs --to"),

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import raresum as rs
 from raresum.cli.laws import read_count, read_term
 from raresum.cli.quantities import quantity
 
@@ -46,7 +45,11 @@ def test_meaning(text, mean, kind):
 
 
 def test_decibels_are_converted_in_power_ratios():
-    assert read_term("--term", "fading.rice(6 dB)").text == f"fading.rice(k={rs.from_db(6):.12g})"
+    term = read_term("--term", "fading.rice(10dB)")
+    assert term.text == "fading.rice(k=10 dB)"
+    assert read_term("--term", "fading.rice(20 dB)").law.moment(2) == pytest.approx(
+        1 + 201 / 101**2
+    )
 
 
 def test_case_decides_only_between_parameters_that_differ_by_case():
@@ -92,6 +95,7 @@ def test_case_decides_only_between_parameters_that_differ_by_case():
         ("999999999 x expon", "100,000"),
         ("expon() + expon()", "one law"),
         ("gamma(abs(2))", "one law"),
+        ("10 expon()", "one law"),
         ("", "one law"),
     ],
 )

@@ -17,6 +17,7 @@ from raresum.cli.console import FAILED, tell
 from raresum.cli.curves import Sweep, check_plot, save_plot
 from raresum.cli.questions import Event, Rows, Total, probability
 
+TITLE_LINES = 6
 QUANTILES = {
     "--quantile": ("ppf", "the least x with P(S <= x) >= {}"),
     "--upper-quantile": ("isf", "the least x with P(S > x) <= {}"),
@@ -49,6 +50,10 @@ def estimate(event: Event, threshold: str, options: dict[str, Any]) -> Answer:
 
 def quantile(total: Total, option: str, text: str) -> Answer:
     level, (function, question) = probability(option, text), QUANTILES[option]
+    if level > 0.5 and option != "--quantile":
+        raise ValueError(
+            f"{option} takes the tail: for the level {level:.12g}, give {1 - level:.6g}"
+        )
     start = perf_counter()
     with telling_warnings() as doubts:
         value = float(getattr(rs.Sum(total.terms), function)(level))
@@ -70,8 +75,9 @@ def curve(
     fields = {"thresholds": sweep.thresholds.tolist(), "values": values.tolist()}
     answer = _deterministic(rows, fields, not doubts, start)
     if plot:
-        title = "; ".join(f"{label} {text}" for label, text in event.rows)
-        title += "\nNot vouched for: see the warning" if doubts else ""
+        lines = [f"{label or 'terms'}: {text}" for label, text in event.rows]
+        lines[TITLE_LINES:] = ["..."] * (len(lines) > TITLE_LINES)
+        title = "\n".join(lines + ["Do not rely on this curve: see the warning"] * bool(doubts))
         save_plot(plot, force, sweep, values, event.question("t").replace("<=", "≤"), title)
         tell(f"Saved {plot}")
     return answer

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
+import numpy as np
 from scipy import stats
 
 from raresum import fading, lognormal_db
@@ -16,11 +17,11 @@ from raresum.model.counts import MAX_TERMS
 from raresum.model.laws import as_law
 
 _CALL = re.compile(r"([a-z][a-z0-9_. -]*?) ?(?:\(([^()]*)\))?", re.I)
-_REPEATS = r"(?P<repeats>[-+.,0-9][-+.,0-9e ]*?)"
+_REPEATS = r"(?P<repeats>[-+.,0-9][-+.,0-9e ]*?(?<=[.,0-9]))"
 _REPEATED = (rf"{_REPEATS} ?[x*] ?(?P<law>.*)", rf"(?P<law>.*\)) ?[x*] ?{_REPEATS}")
 _POWER_RATIOS = {"mean_power", "k", "kappa"}  # of a fading law: they may be typed in dB
-_NAMESAKES = {"rayleigh": "rayleigh", "rice": "rice", "nakagami": "nakagami"}
-_AMBIGUOUS = _NAMESAKES | {"weibull": "weibull_min"}
+_NAMESAKES = ("rayleigh", "rice", "nakagami")  # SciPy's laws of these names are amplitudes
+_AMBIGUOUS = {name: name for name in _NAMESAKES} | {"weibull": "weibull_min"}
 _SYNONYMS = {"exp": "expon", "exponential": "expon", "rician": "rice", "ricean": "rice"}
 
 
@@ -87,7 +88,8 @@ def read_count(option: str, text: str) -> Typed:
 @contextmanager
 def _blaming(option: str, text: str) -> Iterator[None]:
     try:
-        yield
+        with np.errstate(all="ignore"):  # an overflow ends in an error of its own
+            yield
     except (TypeError, ValueError) as error:
         raise ValueError(f"{option} {text!r}: {error}") from None
 
@@ -96,11 +98,13 @@ def _read(text: str) -> Typed:
     if not (match := _CALL.fullmatch(text)):
         raise ValueError('write one law with plain numbers, as in "4 x lomax(3, scale=5)"')
     family = _family(match[1])
-    given = {n: _value(family, n, value) for n, value in _bind(family, match[2] or "").items()}
+    given, shown = {}, []
+    for name, typed in _bind(family, match[2] or "").items():
+        given[name], tidy = _value(family, name, typed)
+        shown.append(f"{name}={tidy}")
     kind = "amplitude" if family.name.removeprefix("scipy.") in _NAMESAKES else None
     if family.is_fading:
         kind = "amplitude" if given.get("amplitude") else "power"
-    shown = (f"{n}={v}" if isinstance(v, bool) else f"{n}={v:.12g}" for n, v in given.items())
     return Typed(family.make(**given), f"{family.name}({', '.join(shown)})", kind)
 
 
@@ -150,14 +154,17 @@ def _bind(family: Family, arguments: str) -> dict[str, str]:
     return given
 
 
-def _value(family: Family, name: str, text: str) -> float | bool:
+def _value(family: Family, name: str, text: str) -> tuple[float, str]:
+    """Return an argument, and its text as it was read."""
     if name == "amplitude":
         if (word := text.strip().lower()) not in ("true", "false"):
             raise ValueError(f"amplitude must be true or false, not {word!r}")
-        return word == "true"
-    if name.endswith("_db"):
-        return quantity(name, text, "dB").number
-    return quantity(name, text, "dB" if family.is_fading and name in _POWER_RATIOS else "").linear
+        return word == "true", word
+    in_db = name.endswith("_db")
+    read = quantity(
+        name, text, "dB" if in_db or (family.is_fading and name in _POWER_RATIOS) else ""
+    )
+    return read.number if in_db else read.linear, f"{read.number:.12g} {read.unit}".strip()
 
 
 def _ours(make: Callable[..., Any], prefix: str = "") -> Family:

@@ -23,7 +23,7 @@ class Quantity(NamedTuple):
     def __str__(self) -> str:
         if self.unit == "dB":
             return f"{self.linear:.6g} ({self.number:.12g} dB)"
-        return f"{self.linear:.12g}"
+        return f"{self.linear:.12g} (linear)"
 
 
 def plain(text: str) -> str:

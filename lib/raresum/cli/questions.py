@@ -76,7 +76,7 @@ class Event:
                 "plain number: with N equal-gain branches, sqrt(N x the linear SNR threshold)"
             )
         if level.linear < 0:
-            tell(f"Note: the sum is never negative. For decibels, write '{level} dB'.")
+            tell(f"Note: the sum is never negative. For decibels, write '{level.number:g} dB'.")
         return level
 
     def payoff(self, threshold: float) -> Payoff:
@@ -94,7 +94,7 @@ class Event:
 def _power(option: str, text: str) -> Quantity:
     level = quantity(option, text, "dB")
     if level.linear < 0:
-        raise ValueError(f"{option} cannot be negative. For decibels, write '{level} dB'")
+        raise ValueError(f"{option} cannot be negative. For decibels, write '{level.number:g} dB'")
     return level
 
 
