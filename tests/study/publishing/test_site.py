@@ -56,7 +56,7 @@ def browser():
         chromium = playwright.chromium.launch(
             executable_path=program, args=["--disable-gpu", "--disable-quic"]
         )
-        yield chromium.new_context(offline=True, viewport={"width": 1400, "height": 1000})
+        yield chromium.new_context(offline=True, viewport={"width": 1500, "height": 1000})
         chromium.close()
 
 
