@@ -76,7 +76,9 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
         with plt.rc_context(RC):
             figure = draw(*args, **kwargs)
-            figure.draw_without_rendering()  # ticks are made on the first draw
+            figure.draw_without_rendering()  # this makes the ticks and the layout
+        with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)  # or every saved format would lay it out again
         return figure
 
     return wrapper

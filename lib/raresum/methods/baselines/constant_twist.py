@@ -49,7 +49,7 @@ class HrtTuned(Method):
             return float(recursion.constant(twist_weight(rate * np.ones(1)))[0])
 
         # The moment is log-convex in the rate, so walking downhill brackets its one minimum.
-        best = optimize.minimize_scalar(log_moment, bracket=(-0.5, 0), options={"xtol": 0.01})
+        best = optimize.minimize_scalar(log_moment, bracket=(-0.5, 0), options={"xtol": 0.02})
         return ConstantTwistSampler(problem, float(np.exp(np.clip(best.x, -690, 690))))
 
 

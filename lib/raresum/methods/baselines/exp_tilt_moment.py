@@ -11,12 +11,13 @@ import numpy as np
 from scipy import special, stats
 
 from raresum.methods.baselines.gaussian import GaussianEvent
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, in_logs, log_sum
 
 _BINS = 128
-_SCORE_SPACING = 0.2
+_SCORE_SPACING = 0.4
 
 
+@in_logs
 def log_stratum_moment(event: GaussianEvent, stratum: int, shift: Array) -> float:
     """ln E[weight² on the stratum], for a sampler that visits this stratum alone."""
     terms, signal_sigma = event.dimension - 1, -event.loading[0, -1]
@@ -30,7 +31,7 @@ def log_stratum_moment(event: GaussianEvent, stratum: int, shift: Array) -> floa
         masses = reduce(np.convolve, parts, np.ones(1))
         totals = leader * (np.arange(len(masses)) / _BINS + (stratum < terms)) + noise
         log_outage = special.log_ndtr(np.log(totals) / signal_sigma + shift[-1])
-        return float(special.logsumexp(log_outage, b=masses))
+        return float(log_sum(np.log(masses) + log_outage))
 
     if stratum == terms:  # the noise leads
         return float(shift @ shift + log_given(noise))

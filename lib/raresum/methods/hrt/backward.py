@@ -15,7 +15,7 @@ from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array, Indices, in_logs
 
 _MOST_MARKS = 32  # mesh nodes that split the quadrature; so the cost grows like K, not K²
-_ROUGH_RATIO = 30.0
+_ROUGH_RATIO = 30.0  # between the rates of neighbouring nodes, compounded over a block
 _SAFE_RATE = 1.5
 
 
@@ -94,7 +94,7 @@ class Stage:
         # huge weights that no run would meet, so such a cell takes the smaller rate throughout.
         left, right = self.rates[:-1], self.rates[1:]
         smaller = np.minimum(left, right)
-        rough = np.maximum(left, right) > _ROUGH_RATIO * smaller
+        rough = np.maximum(left, right) > _ROUGH_RATIO ** (1 / len(self.decision.terms)) * smaller
         return np.where(rough, smaller, left), np.where(rough, 0, right - left)
 
 

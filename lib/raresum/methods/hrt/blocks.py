@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from raresum.methods.hrt.quadrature import Rule, hazard_rule
+from raresum.methods.hrt.quadrature import Rule, hazard_rule, log_sum
 from raresum.model.laws import Law, LogNormal
 from raresum.numerics.arrays import Array
 
-_JOINT_NODES = 2048
+_JOINT_NODES = 4096
+_CONCENTRATIONS = np.array([1, 0.4, 0.15, 1])
 
 
 def block_sizes(block: int | Sequence[int], terms: int) -> tuple[int, ...]:
@@ -43,7 +44,7 @@ def joint_rule(terms: Sequence[Law], reach: float, closed: bool) -> Rule:
     """One row of nodes for the block's own equation, for laws that the paper's bound leaves out.
 
     The total hazard is gamma distributed and gets a geometric grid. Its split among the terms is
-    uniform and gets fixed pseudo-random points, which is enough to shape a control.
+    uniform and gets fixed pseudo-random points: rough, but enough to shape a control.
     """
     size = len(terms)
     slack = max(reach - sum(law.lower for law in terms), 0)
@@ -52,11 +53,25 @@ def joint_rule(terms: Sequence[Law], reach: float, closed: bool) -> Rule:
     smallest = max(min(near.min(), 1) * 1e-3, 1e-300)
     largest = np.where(np.isfinite(far), far, 20).max() * size + (1e-290 if closed else 40)
     total = np.geomspace(smallest, largest, _JOINT_NODES)
-    shares = np.random.default_rng(0).dirichlet(np.ones(size), _JOINT_NODES).T
+    shares, log_share_weight = _splits(size)
     step = np.sum(
         [law.inverse_hazard(total * share) for law, share in zip(terms, shares, strict=True)], 0
     )
     spacing = np.log(total[1] / total[0])
     log_weight = size * np.log(total) - total - special.gammaln(size) + np.log(spacing)
     rising = np.argsort(step)[None]
-    return Rule(step[rising], total[rising], log_weight[rising])
+    return Rule(step[rising], total[rising], (log_weight + log_share_weight)[rising])
+
+
+def _splits(size: int) -> tuple[Array, Array]:
+    """Weighted points for the uniform law on a simplex, crowded towards its corners.
+
+    There one term makes up the whole block, and a strong twist has its largest weights.
+    """
+    concentration = np.resize(_CONCENTRATIONS, _JOINT_NODES)
+    parts = np.random.default_rng(0).gamma(concentration, size=(size, _JOINT_NODES)) + 1e-100
+    shares = parts / parts.sum(axis=0)
+    each = _CONCENTRATIONS[:, None]
+    log_densities = (each - 1) * np.log(shares).sum(axis=0)
+    log_densities += special.gammaln(size * each) - size * special.gammaln(each)
+    return shares, special.gammaln(size) - log_sum(log_densities, axis=0) + np.log(len(each))

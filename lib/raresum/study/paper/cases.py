@@ -1,0 +1,105 @@
+"""The paper's two problems, each with the settings that label it in a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import raresum as rs
+from raresum.methods.base import Method, Sampler
+from raresum.methods.hrt.backward import Stage
+from raresum.methods.hrt.moments import KnownMomentSampler
+from raresum.model.problem import Problem
+from raresum.study.columns import Column, Deterministic
+from raresum.study.paper.parameters import PaperParameters
+
+CASE_COLUMNS: dict[str, Column] = {
+    "terms": Deterministic("N: the number of terms"),
+    "mean_db": Deterministic("m: the mean of a term", "dB"),
+    "sigma_db": Deterministic("σ: the spread of a term", "dB"),
+    "signal_mean_db": Deterministic("m₀: the mean of the wanted signal", "dB"),
+    "signal_sigma_db": Deterministic("σ₀: the spread of the wanted signal", "dB"),
+    "noise_db": Deterministic("η: the noise power", "dB"),
+    "threshold_db": Deterministic("γ: the outage threshold", "dB"),
+    "method": Deterministic("The sampling method"),
+    "mesh": Deterministic("K: the cells of HRT-SOC's mesh"),
+    "block": Deterministic("b: the terms that share a control"),
+    "s_max": Deterministic("S̄: the sum at which HRT-SOC's mesh ends"),
+    "tolerance": Deterministic("TOL: the relative error at 95% confidence"),
+    "probability": Deterministic("The outage probability, by quadrature"),
+    "relative_variance": Deterministic(
+        "The variance of one sample over the squared probability, by recursion", rtol=1e-4
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """Terms and a payoff, as `raresum.estimate` takes them."""
+
+    terms: list[Any]
+    payoff: Any
+    labels: dict[str, float]
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.of(self.terms, self.payoff)
+
+    @cached_property
+    def exact(self) -> float:
+        """E[g(S)], by deterministic quadrature."""
+        return float(rs.Sum(self.terms).expect(self.payoff))
+
+    def stages(self, method: rs.HrtSoc) -> Sequence[Stage]:
+        """The result of the backward pass."""
+        return method.sampler(self.problem).stages
+
+    def relative_variance(self, method: Method | Sampler) -> float:
+        """The exact variance of one sample, over the square of its mean."""
+        sampler = method.sampler(self.problem) if isinstance(method, Method) else method
+        if not isinstance(sampler, KnownMomentSampler):
+            raise TypeError(f"{type(sampler).__name__} has no exact second moment")
+        if self.exact < 1e-150:
+            raise ValueError(f"the probability at {self.labels} is below 1e-150: raise γ")
+        with np.errstate(over="ignore"):
+            return max(float(np.expm1(sampler.log_second_moment() - 2 * np.log(self.exact))), 0.0)
+
+
+def outage_case(p: PaperParameters, threshold_db: float, terms: int | None = None) -> Case:
+    """The sum of the antennas' lognormal SNRs falls below a threshold."""
+    terms = terms or p.outage_terms
+    return Case(
+        [rs.lognormal_db(p.outage_mean_db, p.outage_sigma_db)] * terms,
+        rs.below(rs.from_db(threshold_db)),
+        {
+            "terms": terms,
+            "mean_db": p.outage_mean_db,
+            "sigma_db": p.outage_sigma_db,
+            "threshold_db": threshold_db,
+        },
+    )
+
+
+def sinr_case(p: PaperParameters, threshold_db: float) -> Case:
+    """A lognormal signal over lognormal interferers and noise falls below a threshold."""
+    signal = rs.lognormal_db(p.sinr_signal_mean_db, p.sinr_signal_sigma_db)
+    return Case(
+        [rs.lognormal_db(p.sinr_mean_db, p.sinr_sigma_db)] * p.sinr_terms,
+        rs.sinr_outage(signal, rs.from_db(threshold_db), rs.from_db(p.sinr_noise_db)),
+        {
+            "terms": p.sinr_terms,
+            "mean_db": p.sinr_mean_db,
+            "sigma_db": p.sinr_sigma_db,
+            "signal_mean_db": p.sinr_signal_mean_db,
+            "signal_sigma_db": p.sinr_signal_sigma_db,
+            "noise_db": p.sinr_noise_db,
+            "threshold_db": threshold_db,
+        },
+    )
+
+
+def samples_needed(relative_variance: Any, tolerance: Any) -> Any:
+    """The samples that bring the 95% interval's half-width to ``tolerance`` of the value."""
+    return np.maximum(1.96**2 * relative_variance / tolerance**2, 1)

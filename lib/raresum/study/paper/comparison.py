@@ -1,0 +1,117 @@
+"""Samples and CPU time that each method needs to reach a tolerance."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from raresum.methods.base import Method, Sampler
+from raresum.methods.baselines import BASELINES
+from raresum.methods.baselines.exp_tilt import ExpTilt
+from raresum.methods.hrt import HrtSoc
+from raresum.methods.hrt.blocks import block_sizes
+from raresum.methods.hrt.moments import KnownMomentSampler
+from raresum.study.paper.cases import CASE_COLUMNS, Case, samples_needed
+from raresum.study.paper.parameters import PaperParameters
+from raresum.study.paper.timing import Effort, run, timed
+from raresum.study.workspace import Column, Deterministic, Sampled, Timing, Workspace
+
+COLUMNS: dict[str, Column] = CASE_COLUMNS | {
+    "controls": Deterministic("B × K: the controls that HRT-SOC solves for; 0 for other methods"),
+    "samples": Deterministic(
+        "The samples that reach the tolerance: 1.96² × relative variance / TOL²", rtol=1e-4
+    ),
+    "extrapolated": Deterministic(
+        "True if the run was too long to make: its time comes from the cost per sample of a pilot"
+    ),
+    "estimate": Sampled("What the timed run returned; empty if extrapolated", stderr="stderr"),
+    "backward_seconds": Timing("CPU time before the first sample, on one thread"),
+    "sample_seconds": Timing("CPU time per sample, on one thread"),
+    "seconds": Timing("CPU time to reach the tolerance, the backward pass included"),
+}
+
+SAMPLED_COLUMNS: dict[str, Column] = COLUMNS | {
+    "relative_variance": Sampled(
+        "The variance of one sample over the squared probability; exact for the paper's methods",
+        rtol=0.75,
+    ),
+    "samples": Sampled(COLUMNS["samples"].meaning, rtol=0.75),
+}
+"""For tables with a method that has no exact second moment."""
+
+_VARIANCE_PILOT = 2**15
+
+
+def outage_methods(p: PaperParameters) -> list[Method]:
+    """The methods of the paper's outage figures, and the best constant twist."""
+    rivals = _baselines("naive", "hrt", "hrt-tuned", "exp-twist")
+    return [*rivals, HrtSoc(p.mesh), HrtSoc(p.mesh, block=p.block)]
+
+
+def sinr_methods(p: PaperParameters) -> list[Method]:
+    """The methods of the paper's SINR figures, and exponential tilting with a refined shift."""
+    rivals = [*_baselines("cov-scaling", "exp-tilt"), ExpTilt(refinements=0)]
+    return [*rivals, HrtSoc(p.mesh, p.sinr_s_max), HrtSoc(p.mesh, p.sinr_s_max, p.block)]
+
+
+def compare(
+    study: Workspace, cases: Sequence[Case], methods: Sequence[Method], tolerances: Sequence[float]
+) -> pd.DataFrame:
+    """One row for each case, method and tolerance, with the columns of `COLUMNS`."""
+    pairs = [(case, method) for case in cases for method in methods]
+    streams = [study.rng(f"{case.labels} {method.name}") for case, method in pairs]
+    facts = study.map(_facts, *zip(*pairs, strict=True), [rng.spawn(1)[0] for rng in streams])
+    effort = Effort.of(study.quick)
+    rows = []
+    for (case, method), fact, rng in zip(pairs, facts, streams, strict=True):
+        sampler, backward = timed(partial(method.sampler, case.problem), effort.repeats)
+        for tolerance in tolerances:
+            forward = _forward(sampler, fact, tolerance, effort, rng)
+            seconds = backward + forward["samples"] * forward["sample_seconds"]
+            rows.append(fact | forward | {"backward_seconds": backward, "seconds": seconds})
+    return pd.DataFrame(rows)
+
+
+def _baselines(*names: str) -> list[Method]:
+    return [method for method in BASELINES if method.name in names]
+
+
+def _facts(case: Case, method: Method, rng: np.random.Generator) -> dict[str, Any]:
+    """All that needs no clock."""
+    sampler = method.sampler(case.problem)
+    if isinstance(sampler, KnownMomentSampler):
+        variance = case.relative_variance(sampler)
+    else:
+        variance = np.exp(sampler.draw(_VARIANCE_PILOT, rng).log_abs - np.log(case.exact)).var()
+    settings: dict[str, Any] = {"mesh": None, "block": None, "controls": 0}
+    if isinstance(method, HrtSoc):
+        controls = len(block_sizes(method.block, len(case.terms))) * method.mesh
+        settings = {"mesh": method.mesh, "block": method.block, "controls": controls}
+        settings |= {"s_max": method.s_max} if method.s_max else {}
+    results = {"probability": case.exact, "relative_variance": variance}
+    return {**case.labels, "method": method.name, **settings, **results}
+
+
+def _forward(
+    sampler: Sampler,
+    fact: dict[str, Any],
+    tolerance: float,
+    effort: Effort,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    samples = float(samples_needed(fact["relative_variance"], tolerance))
+    extrapolated = samples > effort.longest_run
+    drawn = effort.pilot if extrapolated else ceil(samples)
+    estimate, seconds = timed(lambda: run(sampler, drawn, rng), effort.repeats)
+    stderr = fact["probability"] * np.sqrt(fact["relative_variance"] / drawn)
+    return {
+        "tolerance": tolerance,
+        "samples": samples,
+        "extrapolated": extrapolated,
+        "estimate": np.nan if extrapolated else estimate,
+        "stderr": np.nan if extrapolated else stderr,
+        "sample_seconds": seconds / drawn,
+    }
