@@ -1,0 +1,1 @@
+"""The driver, which runs any sampler to a tolerance, and its result."""

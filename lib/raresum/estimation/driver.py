@@ -1,0 +1,114 @@
+"""Run a sampler until its interval is narrow enough, and can be trusted."""
+
+import math
+import os
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from raresum.estimation.moments import Moments
+from raresum.estimation.progress import Progress
+from raresum.estimation.workers import drawing
+from raresum.methods.base import Sampler
+from raresum.model import checks
+
+WITNESSES = 8  # the fewest samples on which a variance that decides the stop may rest
+GROWTH = 8  # the most by which one round multiplies the samples
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The checked options of a run."""
+
+    rtol: float
+    confidence: float
+    samples: int | None
+    max_samples: int
+    workers: int
+    executor: Executor | None
+    progress: bool | None
+    seed: list[int]
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        rtol: Any,
+        confidence: Any,
+        samples: Any,
+        max_samples: Any,
+        rng: Any,
+        workers: Any,
+        executor: Any,
+        progress: Any,
+    ) -> "Plan":
+        if not 0 < checks.real("confidence", confidence) < 1:
+            raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise TypeError(f"executor must be a concurrent.futures executor, not {executor!r}")
+        if progress not in (None, True, False):
+            raise TypeError(f"progress must be True, False or None, not {progress!r}")
+        try:
+            seed = np.random.default_rng(rng).integers(2**32, size=4).tolist()
+        except (TypeError, ValueError) as error:
+            message = f"rng must be a seed of at least 0, a NumPy Generator or None, not {rng!r}"
+            raise type(error)(message) from None
+        return cls(
+            checks.positive("rtol", rtol),
+            float(confidence),
+            None if samples is None else checks.whole("samples", samples),
+            checks.whole("max_samples", max_samples),
+            (os.cpu_count() or 1) if workers is None else checks.whole("workers", workers),
+            executor,
+            progress,
+            seed,
+        )
+
+    @property
+    def quantile(self) -> float:
+        """The interval's half-width in standard errors."""
+        return float(-special.ndtri((1 - self.confidence) / 2))
+
+
+def relative_error(moments: Moments, sampler: Sampler) -> float:
+    """Return the standard error over the value."""
+    seen = math.sqrt(moments.relative_variance / moments.size)
+    return max(seen, sampler.unseen / moments.size, sampler.resolution)
+
+
+def shortfall(moments: Moments, sampler: Sampler, plan: Plan) -> float:
+    """Return by what factor the samples must grow. At 1 or below, the run has converged.
+
+    A variance that rests on a few extreme weights is likely too low, so it is not believed
+    unless the interval is far within the tolerance.
+    """
+    width = plan.quantile * relative_error(moments, sampler) / plan.rtol
+    needed = width * width
+    return max(needed, min(WITNESSES / moments.witnesses, 10 * needed))
+
+
+def run(sampler: Sampler, plan: Plan) -> Moments:
+    """Sample in rounds, each sized from the rounds before it alone."""
+    limit = plan.samples or plan.max_samples
+    target = plan.samples or min(sampler.pilot, limit)
+    moments, numbered, bar = Moments(), 0, Progress(plan.progress)
+    with drawing(sampler, plan.seed, plan.workers, plan.executor) as draw, closing(bar):
+        while True:
+            missing = min(target - moments.size, 4096 * sampler.chunk)
+            count = math.ceil(missing / sampler.chunk)
+            chunks = [(numbered + i, (missing + i) // count) for i in range(count)]
+            numbered += count
+            for chunk in draw(chunks):
+                moments += chunk
+                bar.show(moments.size, target)
+            if moments.size < target:
+                continue
+            factor = shortfall(moments, sampler, plan)
+            at_floor = relative_error(moments, sampler) <= sampler.resolution
+            if factor <= 1 or at_floor or moments.size >= limit:
+                return moments
+            target = min(math.ceil(moments.size * min(max(1.05 * factor, 1.1), GROWTH)), limit)

@@ -1,0 +1,1 @@
+"""Deterministic values, by a recursion over the densities of partial sums."""

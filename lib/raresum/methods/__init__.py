@@ -1,0 +1,1 @@
+"""How to sample: each method turns a problem into a sampler."""

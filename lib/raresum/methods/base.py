@@ -1,0 +1,42 @@
+"""A method turns a problem into a sampler: that is the backward pass."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from raresum.model.problem import Problem
+from raresum.numerics.arrays import Array
+
+
+class Draws(NamedTuple):
+    """Unbiased samples of the value, as ln|g(S) x weight|, with signs if any is negative."""
+
+    log_abs: Array
+    signs: Array | None = None
+
+
+class Sampler(ABC):
+    """Immutable and picklable, so that threads and processes can share it."""
+
+    chunk: int = 2**15  # the most samples to draw at once
+    pilot: int = 4096  # the fewest samples from which to judge the variance
+    # Even if n samples all but agree, an outcome of probability 3/n may be unseen.
+    unseen: float = 1.5  # so the relative standard error is at least this over n
+    resolution: float = 1e-13  # the least relative standard error that it can vouch for
+
+    @abstractmethod
+    def draw(self, size: int, rng: np.random.Generator) -> Draws: ...
+
+
+class Method(ABC):
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    def misfit(self, problem: Problem) -> str | None:
+        """Say, cheaply, why the method does not fit the problem."""
+        return "it needs a fixed number of terms" if problem.count else None
+
+    @abstractmethod
+    def sampler(self, problem: Problem) -> Sampler: ...

@@ -1,0 +1,55 @@
+"""The settings of flex-soc, and its backward pass."""
+
+import math
+from dataclasses import dataclass
+
+from raresum.exact.expectation import INFINITE
+from raresum.exact.solver import Solver
+from raresum.methods.base import Method
+from raresum.methods.flex.sampler import FlexSampler
+from raresum.model import checks
+from raresum.model.problem import Problem
+
+MAX_MESH = 4096
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlexSoc(Method):
+    """Dynamic programming over a flexible family of laws, for any terms and any payoff.
+
+    It is unbiased whatever its settings, which trade set-up work against variance.
+
+    Parameters
+    ----------
+    variance
+        The relative variance per sample to aim at, from 1e-8 to 1.
+    mesh
+        How many states, at most 4,096, each step starts with. Steps add more where needed.
+
+    >>> import raresum as rs
+    >>> terms, outage = [rs.lognormal_db(0, 3)] * 10, rs.below(rs.from_db(4))
+    >>> rs.estimate(terms, outage, method=FlexSoc(variance=1e-5), rng=1).relative_variance < 1e-4
+    True
+    """
+
+    variance: float = 2e-4
+    mesh: int = 16
+
+    def __post_init__(self) -> None:
+        if not 1e-8 <= checks.real("variance", self.variance) <= 1:
+            raise ValueError(f"variance must be from 1e-8 to 1, not {self.variance:g}")
+        object.__setattr__(self, "mesh", checks.whole("mesh", self.mesh, 1, MAX_MESH))
+
+    @property
+    def name(self) -> str:
+        return "flex-soc"
+
+    def misfit(self, problem: Problem) -> None:
+        return None
+
+    def sampler(self, problem: Problem) -> FlexSampler:
+        solver = Solver(problem.terms, problem.count, error=math.sqrt(self.variance) / 10)
+        expectation = solver.expectation(problem.payoff)
+        if expectation.infinite:
+            raise ValueError(INFINITE)
+        return FlexSampler(expectation, self.variance, self.mesh, solver.size)

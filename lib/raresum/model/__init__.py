@@ -1,0 +1,1 @@
+"""What is asked: laws, payoffs and the problem that they make."""

@@ -1,0 +1,1 @@
+"""Adaptive tables and quadrature in logarithms. Nothing here knows of laws or methods."""

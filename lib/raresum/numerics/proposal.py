@@ -1,0 +1,64 @@
+"""Densities to draw from that follow integrands closely, and vanish nowhere."""
+
+import numpy as np
+
+from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.quadrature import Integrals
+from raresum.numerics.rules import FINE
+
+DEFENCE = 1e-9  # the share of the mass that is spread where the integrand has none
+
+
+class Proposals:
+    """A density for each row of some integrals.
+
+    It is exponential between the quadrature's nodes, never below a floor, and falls as 1/y^2
+    beyond them. So it has full support, and tails heavier than any integrand's.
+    """
+
+    @in_logs
+    def __init__(self, integrals: Integrals) -> None:
+        order = np.lexsort((integrals.left, integrals.row))
+        self.row, left, right = integrals.row[order], integrals.left[order], integrals.right[order]
+        rows = np.arange(integrals.log_totals.size)
+        first, last = self.row.searchsorted(rows), self.row.searchsorted(rows, "right") - 1
+        floor = np.log(DEFENCE / (right[last] - left[first]))
+        self.points = FINE.points(left, right)
+        self.values = np.fmax(
+            integrals.values[:, order] - integrals.log_totals[self.row], floor[self.row]
+        )
+
+        # Each panel has a bin before each node and one after the last. The outer two span
+        # slivers up to its edges, except at a row's ends, where they are the tails.
+        knots = np.vstack([left, self.points, right]).T
+        levels = np.vstack([self.values[0], self.values, self.values[-1]]).T
+        widths, rises = knots[:, 1:] - knots[:, :-1], levels[:, 1:] - levels[:, :-1]
+        rises[np.abs(rises) < 1e-12] = 1e-12
+        starts, levels = knots[:, :-1].copy(), levels[:, :-1]
+        starts[first, 0] = self.points[0, first]
+        widths[first, 0], widths[last, -1] = (left - right)[first], (right - left)[last]
+        tails = np.zeros(widths.shape, bool)
+        tails[first, 0] = tails[last, -1] = True
+        growths = np.expm1(rises)
+        masses = np.abs(widths) * np.exp(levels) * growths / rises
+
+        totals = np.bincount(self.row, masses.sum(axis=1))
+        self._cumulative = (masses / totals[self.row, None]).cumsum()
+        self._bins = first * widths.shape[1], (last + 1) * widths.shape[1] - 1
+        self._levels = (levels - np.log(totals)[self.row, None]).ravel()
+        self._starts, self._widths, self._rises, self._growths, self._tails = (
+            array.ravel() for array in (starts, widths, rises, growths, tails)
+        )
+
+    @in_logs
+    def draw(self, row: Indices, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return a point from each named row's density, and the log-density there."""
+        choice, u = rng.random((2, row.size))
+        found = self._cumulative.searchsorted(row + choice)
+        found = np.minimum(np.maximum(found, self._bins[0][row]), self._bins[1][row])
+        rise = np.log1p(u * self._growths[found])
+        share = rise / self._rises[found]
+        tail = self._tails[found]
+        if tail.any():
+            share[tail], rise[tail] = u[tail] / (1 - u[tail]), 2 * np.log1p(-u[tail])
+        return self._starts[found] + self._widths[found] * share, self._levels[found] + rise

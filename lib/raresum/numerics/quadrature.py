@@ -1,0 +1,85 @@
+"""Many integrals at once, each to a relative tolerance, from their log-integrands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from raresum.numerics.arrays import EPSILON, LOWEST, Array, Indices, in_logs, log_sum_by
+from raresum.numerics.rules import FINE, Rule
+
+LogIntegrand = Callable[[Indices, Array], Array]
+
+MAX_PANELS = 200_000
+NOISE = 1e-5  # the most that rounding can explain of a smooth integrand's relative residual
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """The integrals, one per row, and the panels, in no order, that make them up."""
+
+    log_totals: Array
+    row: Indices
+    left: Array
+    right: Array
+    values: Array
+    log_errors: Array
+
+
+def between(edges: Array) -> tuple[Indices, Array, Array]:
+    """Return the row and the ends of each nonempty panel, given a row of edges per integral."""
+    edges = np.sort(edges, axis=1)
+    row, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
+    return row, edges[row, column], edges[row, column + 1]
+
+
+@in_logs
+def integrate(
+    log_integrand: LogIntegrand,
+    edges: Array,
+    tolerance: float,
+    *,
+    smooth: bool = True,
+    rule: Rule = FINE,
+) -> Integrals:
+    """Integrate each row over its edges, halving panels until none has an error that counts.
+
+    `log_integrand(row, points)` gets a column of points per panel. `smooth` promises that it
+    has no jump between the edges, so that an error that halving leaves as it was is rounding.
+    """
+    rows = len(edges)
+    row, left, right = between(edges)
+    budget = MAX_PANELS + row.size
+    before = np.full(row.size, np.inf)
+    settled = np.full(rows, -np.inf)
+    found = []
+    while True:
+        values = log_integrand(row, rule.points(left, right))
+        top = np.maximum(values.max(axis=0), LOWEST)
+        shifted = values - top
+        scaled = np.exp(shifted)
+        log_scale = top + np.log(right - left)
+        log_masses = log_scale + np.log(rule.mean(scaled))
+        residual = rule.residual(scaled)
+        log_errors = log_scale + np.log(residual)
+        totals = np.logaddexp(settled, log_sum_by(row, log_masses, rows))
+
+        # On a steep panel, the integrand can peak between the nodes by a share of its fall.
+        hidden = -0.02 * shifted.min(axis=0, initial=0, where=shifted > -1e15)
+        rough = log_errors + hidden > totals[row] + np.log(tolerance)
+        rough &= right - left > 8 * EPSILON * (np.abs(left) + 1e-3)
+        if smooth:
+            rough &= (residual > NOISE) | (residual < before / 4)
+        budget -= 2 * int(np.count_nonzero(rough))
+        if budget < 0 or not rough.any():
+            found.append((row, left, right, values, log_errors))
+            columns = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
+            return Integrals(totals, *columns)
+
+        done = ~rough
+        found.append((row[done], left[done], right[done], values[:, done], log_errors[done]))
+        settled = np.logaddexp(settled, log_sum_by(row[done], log_masses[done], rows))
+        row, left, right, before = row[rough], left[rough], right[rough], residual[rough]
+        middle = (left + right) / 2
+        row, before = np.concatenate([row, row]), np.concatenate([before, before])
+        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import raresum as rs
+from hard_cases import CASES
+from raresum.exact import recursion
+from raresum.model.laws import LogNormal
+from reference import PAPER_ROWS
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_hard_cases(name):
+    terms, payoff, value = CASES[name]
+    result = rs.estimate(terms, payoff, method=rs.FlexSoc(variance=0.01), rng=1)
+    assert result.converged
+    assert abs(result.value - value) < 4 * result.stderr
+
+
+@pytest.mark.parametrize("row", PAPER_ROWS[:12], ids=lambda row: row.name)
+def test_variance_is_near_zero_on_the_papers_cases(row):
+    result = rs.estimate(*row.problem(), method="flex-soc", samples=4000, rng=1)
+    assert result.relative_variance < 1e-3
+
+
+def test_wrong_tables_cost_variance_but_give_no_bias(monkeypatch):
+    """The sampler is a check on the recursion only if it does not inherit its errors."""
+    terms, outage = [stats.lognorm(1)] * 4, rs.below(1)
+    truth = rs.Sum(terms).expect(outage)
+    tabulate = LogNormal.density
+    monkeypatch.setattr(
+        LogNormal, "density", lambda _, accuracy: tabulate(LogNormal(0, 1.1), accuracy)
+    )
+    with pytest.warns(rs.AccuracyWarning, match="disagrees with the deterministic value"):
+        result = rs.estimate(terms, outage, rng=1)
+    assert not result.converged
+    assert abs(result.value - truth) < 4 * result.stderr < 0.03 * truth
+
+
+def test_cutting_the_count_gives_no_bias(monkeypatch):
+    monkeypatch.setattr(recursion, "TERMS_PER_NAT", 0)
+    monkeypatch.setattr(recursion, "MAX_TERMS", 0)
+    claims = rs.compound(stats.geom(0.5), stats.expon())  # cut at 8 terms; the mean is 2
+    with pytest.warns(rs.AccuracyWarning, match="count's tail"):
+        assert rs.Sum(claims).expect(lambda s: s) == pytest.approx(2 - 2**-7)
+    with pytest.warns(rs.AccuracyWarning):
+        result = rs.estimate(claims, lambda s: s, samples=100_000, rng=1)
+    assert abs(result.value - 2) < 4 * result.stderr < 2**-8
+
+
+def test_a_payoff_of_both_signs_has_little_variance():
+    result = rs.estimate([stats.expon()] * 3, np.cos, method="flex-soc", rng=1)
+    assert result.relative_variance < 1e-3
+    assert result.log_value == pytest.approx(np.log(-result.value))
+
+
+@pytest.mark.parametrize("settings", [{"mesh": 0}, {"mesh": 10**9}, {"variance": 0}])
+def test_bad_settings(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        rs.FlexSoc(**settings)
