@@ -126,6 +126,7 @@ def test_nakagami_log_tails_below_the_smallest_float(m):
     above = [mp.log(mp.gammainc(m, m * mp.mpf(x), regularized=True)) for x in right]
     assert_allclose(law.logcdf(left), np.array(below, float), rtol=1e-10)
     assert_allclose(law.logsf(right), np.array(above, float), rtol=1e-10)
+    assert_allclose(fading.kappa_mu(0, m).logsf(right), np.array(above, float), rtol=1e-10)
 
 
 def test_closed_forms():

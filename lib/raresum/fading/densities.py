@@ -38,7 +38,8 @@ def kappa_mu(z: Array, kappa: float, mu: float) -> Array:
     series = special.hyp0f1(mu, np.where(near, argument, 0) ** 2 / 4)
     direct = mu * log_y - np.exp(log_y) - dominant - special.gammaln(mu) + np.log(series)
     saddle = log_y - np.log((order + r) / 2)
-    exponent = -dominant * np.expm1(saddle) ** 2 - order * (np.expm1(saddle) - saddle)
+    excess = np.expm1(saddle)
+    exponent = -dominant * excess * excess - order * (excess - saddle)
     return np.where(near, direct, log_y + exponent - np.log(2 * np.pi * r) / 2 + _debye(order, r))
 
 
