@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from raresum.study.applications.parameters import ApplicationParameters
 from raresum.study.paper.parameters import PaperParameters
 
 
@@ -11,5 +12,5 @@ class RunParameters(BaseModel):
 
 
 # Pydantic lists the last base's fields first.
-class Parameters(PaperParameters, RunParameters):
+class Parameters(ApplicationParameters, PaperParameters, RunParameters):
     model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True)

@@ -1,0 +1,1 @@
+"""The applications beyond the paper: fading links, and financial and insurance risk."""
