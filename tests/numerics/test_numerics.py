@@ -44,5 +44,6 @@ def test_proposals_report_the_density_that_they_draw_from():
     proposals = Proposals(integrate(lambda row, y: -(y**2) * (1 + row) / 8, edges, 1e-3))
     for row in (0, 1):
         y, log_density = proposals.draw(np.full(200_000, row), np.random.default_rng(row))
+        np.testing.assert_allclose(proposals.log_density(np.full(y.size, row), y), log_density)
         weights = np.exp(stats.norm.logpdf(y, 0, 3) - log_density)
         assert abs(weights.mean() - 1) < 4 * stats.sem(weights) < 0.02

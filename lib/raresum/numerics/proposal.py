@@ -43,6 +43,8 @@ class Proposals:
         masses = np.abs(widths) * np.exp(levels) * growths / rises
 
         totals = np.bincount(self.row, masses.sum(axis=1))
+        knots[last, -1] = np.finfo(float).max
+        self._keys = (self.row[:, None] + 1j * knots[:, 1:]).ravel()  # sorted by row, then by y
         self._cumulative = (masses / totals[self.row, None]).cumsum()
         self._bins = first * widths.shape[1], (last + 1) * widths.shape[1] - 1
         self._levels = (levels - np.log(totals)[self.row, None]).ravel()
@@ -62,3 +64,21 @@ class Proposals:
         if tail.any():
             share[tail], rise[tail] = u[tail] / (1 - u[tail]), 2 * np.log1p(-u[tail])
         return self._starts[found] + self._widths[found] * share, self._levels[found] + rise
+
+    @in_logs
+    def log_density(self, row: Indices, y: Array) -> Array:
+        found = self._keys.searchsorted(row + 1j * y)
+        share = (y - self._starts[found]) / self._widths[found]
+        rise = np.where(self._tails[found], -2 * np.log1p(share), self._rises[found] * share)
+        return self._levels[found] + rise
+
+    @in_logs
+    def draw_blend(
+        self, first: Indices, second: Indices, share: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Like `draw`, from mixtures of two rows in which the second has the given share."""
+        swap = rng.random(share.size) < share
+        y, own = self.draw(np.where(swap, second, first), rng)
+        other = self.log_density(np.where(swap, first, second), y)
+        chance = np.where(swap, share, 1 - share)
+        return y, own + np.log(chance + (1 - chance) * np.exp(np.minimum(other - own, 700)))

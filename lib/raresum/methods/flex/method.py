@@ -24,7 +24,7 @@ class FlexSoc(Method):
     variance
         The relative variance per sample to aim at, from 1e-8 to 1.
     mesh
-        How many states, at most 4,096, each step starts with. Steps add more where needed.
+        How many cells, at most 4,096, each step starts with. Steps add more where needed.
 
     >>> import raresum as rs
     >>> terms, outage = [rs.lognormal_db(0, 3)] * 10, rs.below(rs.from_db(4))
@@ -33,7 +33,7 @@ class FlexSoc(Method):
     """
 
     variance: float = 2e-4
-    mesh: int = 16
+    mesh: int = 8
 
     def __post_init__(self) -> None:
         if not 1e-8 <= checks.real("variance", self.variance) <= 1:

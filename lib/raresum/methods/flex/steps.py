@@ -8,10 +8,9 @@ from raresum.numerics.mixture import Mixture
 from raresum.numerics.proposal import DEFENCE, Proposals
 from raresum.numerics.rules import FINE
 
-CHECKED = slice(
-    None, None, 4
-)  # the nodes at which a state's table is compared with its cell's ends
-MAX_MISMATCH = 0.02
+CHECKED = slice(None, None, 4)  # the nodes at which a cell's fit is judged
+MAX_MISMATCH = 0.01
+MAX_PARTS = 32
 
 
 def divide(
@@ -19,14 +18,14 @@ def divide(
 ) -> tuple[Array, Array, Array]:
     """Draw the two parts of each sum z, and return them with the log-weights.
 
-    The sums are grouped into cells, and each cell shares the table of its middle state. A cell
-    whose table would add more than `variance` at its ends is divided further. The tables depend
-    only on what is drawn already, so the weights stay exact.
+    The sums are grouped into cells, and each draws from a blend of the tables at its cell's two
+    ends. A cell in which that would add more than `variance` is divided further. The tables
+    depend only on what is drawn already, so the weights stay exact.
     """
     y, log_proposal = np.empty_like(z), np.empty_like(z)
     # Tables this fine leave about `variance` to the interpolation between their nodes.
     tolerance = float(np.clip(30 * variance**1.5, 1e-12, 1e-2))
-    work = [(np.arange(z.size), _cells(z, z.min(), z.max(), mesh))]
+    work = [(np.arange(z.size), _cells(_position(z, z.min(), z.max()), mesh))]
     while work:
         index, cell = work.pop()
         occupancy = np.bincount(cell)
@@ -36,42 +35,65 @@ def divide(
             work += [(index[first], cell[first]), (index[~first], cell[~first])]
             continue
 
-        states = z[index]
-        low, high = np.full(occupancy.size, np.inf), np.full(occupancy.size, -np.inf)
-        np.minimum.at(low, cell, states)
-        np.maximum.at(high, cell, states)
-        proposals = Proposals(step.integrals((low + high) / 2, tolerance))
+        low, high = _bounds(z[index], cell, occupancy.size)
+        states, tables = np.unique(np.concatenate([low, high]), return_inverse=True)
+        lower, upper = tables.reshape(2, -1)
+        proposals = Proposals(step.integrals(states, tolerance))
+        mismatch = _mismatch(step, proposals, lower, low, high)
         # A cell that few samples visit adds little variance even if it fits less well.
         allowed = np.minimum(variance * np.maximum(z.size / mesh / occupancy, 1), MAX_MISMATCH)
-        excess = _mismatch(step, proposals, low, high) / (3 * allowed)
-        fits = ((excess <= 1) | (high - low <= 1e-14 * (1 + np.abs(low))))[cell]
-        y[index[fits]], log_proposal[index[fits]] = proposals.draw(cell[fits], rng)
+        fits = ((mismatch <= allowed) | (high - low <= 1e-14 * (1 + np.abs(low))))[cell]
+        position = _position(z[index], low[cell], high[cell])
+        y[index[fits]], log_proposal[index[fits]] = proposals.draw_blend(
+            lower[cell[fits]], upper[cell[fits]], position[fits], rng
+        )
         if not fits.all():
-            rest = cell[~fits]
-            parts = np.fmin(np.ceil(1.2 * np.sqrt(excess)), 64).astype(np.intp)[rest]
-            finer = _cells(states[~fits], low[rest], high[rest], parts)
-            work.append((index[~fits], 64 * rest + finer))
+            # The mismatch falls as the fourth power of the width, once it is small.
+            parts = np.where(mismatch < 0.2, 1.3 * (mismatch / allowed) ** 0.25, 16)
+            parts = np.minimum(np.ceil(parts), MAX_PARTS).astype(np.intp)[cell[~fits]]
+            work.append((index[~fits], MAX_PARTS * cell[~fits] + _cells(position[~fits], parts)))
 
     z_a, z_b, log_jacobian = step.split(z, y)
     return z_a, z_b, log_jacobian - log_proposal
 
 
-def _cells(z: Array, low: Array | float, high: Array | float, parts: Indices | int) -> Indices:
-    position = (z - low) / np.maximum(high - low, 1e-300)
+def _position(z: Array, low: Array | float, high: Array | float) -> Array:
+    return (z - low) / np.maximum(high - low, 1e-300)
+
+
+def _cells(position: Array, parts: Indices | int) -> Indices:
     return np.minimum((position * parts).astype(np.intp), parts - 1)
 
 
-def _mismatch(step: Convolution, proposals: Proposals, low: Array, high: Array) -> Array:
-    """Return the variance of the weights that each cell's table gives at its worse end."""
-    row, y, levels = proposals.row, proposals.points[CHECKED], proposals.values[CHECKED]
-    log_masses = levels + np.log(FINE.weights[CHECKED, None] * (y[-1] - y[0]))
-    ratios = step.log_integrand(np.array([low[row], high[row]])[:, None], y) - levels
+def _bounds(z: Array, cell: Indices, cells: int) -> tuple[Array, Array]:
+    """Return each cell's ends. Cells that all but touch share one, and so its table."""
+    low, high = np.full(cells, np.inf), np.full(cells, -np.inf)
+    np.minimum.at(low, cell, z)
+    np.maximum.at(high, cell, z)
+    touches = low[1:] - high[:-1] < 0.2 * (high - low)[:-1]
+    high[:-1] = np.where(touches, low[1:], high[:-1])
+    return low, high
 
-    def total(log_terms: Array) -> Array:
-        return log_sum_by(row, log_sum(log_terms), low.size)
 
-    variances = [total(log_masses + 2 * r) - 2 * total(log_masses + r) for r in ratios]
-    return np.expm1(np.maximum(*variances) + total(log_masses))
+def _mismatch(
+    step: Convolution, proposals: Proposals, table: Indices, low: Array, high: Array
+) -> Array:
+    """Return the mean variance that blending adds in each cell, judged from its middle."""
+    cell_of = np.full(proposals.row[-1] + 1, -1)
+    cell_of[table] = np.arange(table.size)
+    own = cell_of[proposals.row] >= 0
+    cell, y = cell_of[proposals.row[own]], proposals.points[CHECKED, own]
+    others = step.log_integrand(np.array([(low + high)[cell] / 2, high[cell]])[:, None], y)
+    log_spans = np.log(FINE.weights[CHECKED, None] * (y[-1] - y[0]))
+
+    def normalised(values: Array) -> Array:
+        masses = values + log_spans
+        return np.exp(masses - log_sum_by(cell, log_sum(masses), table.size)[cell])
+
+    blend = (normalised(proposals.values[CHECKED, own]) + normalised(others[1])) / 2
+    misses = (normalised(others[0]) - blend) ** 2 / (blend + 1e-300)
+    at_middle = np.bincount(cell, misses.sum(axis=0), table.size).astype(float)
+    return 8 / 15 * at_middle  # the mean of (4 t (1 - t))^2
 
 
 def choose(step: Mixture, z: Array, rng: np.random.Generator) -> tuple[Indices, Array]:
