@@ -155,11 +155,17 @@ class LogNormal(Law):
     @in_logs
     def inverse_hazard(self, hazard: Array) -> Array:
         # ndtri of the nearer tail is a third faster than ndtri_exp, until that tail underflows.
-        nearer = np.minimum(-np.expm1(-hazard), np.exp(-hazard))
-        score = np.copysign(special.ndtri(nearer), hazard - np.log(2))
+        # The work is done in place: fresh arrays here cost a third of the forward pass.
+        score, spare = np.empty(np.shape(hazard)), np.empty(np.shape(hazard))
+        np.negative(hazard, out=spare)
+        np.negative(np.expm1(spare, out=score), out=score)
+        special.ndtri(np.minimum(score, np.exp(spare, out=spare), out=score), out=score)
+        np.copysign(score, np.subtract(hazard, np.log(2), out=spare), out=score)
         if np.max(hazard, initial=0) > 700:
             score = np.where(hazard > 700, -special.ndtri_exp(-hazard), score)
-        return np.exp(self.mu + self.sigma * score)
+        score *= self.sigma
+        score += self.mu
+        return np.exp(score, out=score)
 
     def sample(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
         return np.exp(rng.normal(self.mu, self.sigma, size))
