@@ -1,0 +1,58 @@
+"""What every notebook keeps to, and that nbval would notice a wrong number in one."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from raresum.study.parameters import Parameters
+from raresum.study.pipeline.notebooks import shipped_notebooks
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = shipped_notebooks()
+each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
+
+
+def checked_cells(node):
+    return [cell for cell in node.cells if cell.source.startswith("# NBVAL_CHECK_OUTPUT")]
+
+
+@each_notebook
+def test_parameters_cell_has_the_keys_and_defaults_of_the_model(notebook):
+    defaults = Parameters().model_dump(mode="json")
+    assert {"seed", "quick"} <= notebook.defaults.keys()
+    assert notebook.defaults == {key: defaults.get(key) for key in notebook.defaults}
+
+
+def test_every_parameter_is_used():
+    assert {key for each in NOTEBOOKS for key in each.defaults} == set(Parameters.model_fields)
+
+
+@each_notebook
+def test_is_stored_with_outputs_of_the_default_parameters(notebook):
+    stored = nbformat.read(notebook.path, as_version=4)
+    assert len(stored.cells) == len(notebook.node.cells), "it holds injected parameters"
+    assert all(cell.execution_count for cell in stored.cells if cell.cell_type == "code")
+    assert checked_cells(stored)
+    assert all(cell.outputs for cell in checked_cells(stored))
+
+
+def test_nbval_fails_on_a_wrong_number(tmp_path):
+    node = nbformat.read(NOTEBOOKS[0].path, as_version=4)
+    cell = checked_cells(node)[0]
+    del node.cells[node.cells.index(cell) + 1 :]
+    nbformat.write(node, tmp_path / "right.ipynb")
+    output = cell.outputs[0]
+    holder, key = (output, "text") if "text" in output else (output.data, "text/plain")
+    holder[key] = re.sub(r"\d", lambda digit: str(9 - int(digit[0])), holder[key], count=1)
+    nbformat.write(node, tmp_path / "wrong.ipynb")
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+
+    command = [sys.executable, "-m", "pytest", "--nbval-lax", "--nbval-current-env", "-rf"]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert re.findall(r"^FAILED (\w+)", report, re.MULTILINE) == ["wrong"]
+    assert "Cell outputs differ" in report
