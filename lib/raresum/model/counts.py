@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from raresum.model.formulas import is_discrete
 from raresum.model.laws import Law, as_law
 from raresum.numerics.arrays import Array, in_logs
 
@@ -21,8 +22,7 @@ class Count:
         family = getattr(law, "dist", law)
         if isinstance(law, stats.rv_discrete) and law.numargs:
             raise TypeError(f"count is not frozen; call it, as in {law.name}({law.shapes})")
-        new_style = any(base.__name__ == "DiscreteDistribution" for base in type(law).__mro__)
-        if not (isinstance(family, stats.rv_discrete) or new_style):
+        if not is_discrete(law):
             raise TypeError(f"count must be a discrete SciPy law, such as poisson(10), not {law!r}")
         self._law = law
         lower, self.most = law.support()

@@ -56,10 +56,16 @@ def identity(law: Any) -> Any:
     return id(law)
 
 
+def is_discrete(law: Any) -> bool:
+    # SciPy does not export the base class of its new discrete laws.
+    new_style = any(base.__name__ == "DiscreteDistribution" for base in type(law).__mro__)
+    return new_style or isinstance(getattr(law, "dist", law), stats.rv_discrete)
+
+
 def formula_of(law: Any) -> Formula:
     """Check a law, and return its density. Messages continue "the law ..."."""
     family = getattr(law, "dist", law)
-    if isinstance(family, stats.rv_discrete) or _is_new_style_discrete(law):
+    if is_discrete(law):
         raise TypeError("is discrete; it must be continuous")
     if isinstance(family, stats.rv_continuous):
         formula = _classic(family, law)
@@ -100,8 +106,3 @@ def _scalars(values: Any) -> list[float]:
 def _is_scipys(family: Any) -> bool:
     name = getattr(family, "name", None)
     return isinstance(name, str) and type(getattr(stats, name, None)) is type(family)
-
-
-def _is_new_style_discrete(law: Any) -> bool:
-    # SciPy does not export the base class of its new discrete laws.
-    return any(base.__name__ == "DiscreteDistribution" for base in type(law).__mro__)

@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 import raresum as rs
+from hard_cases import SCALES
 from raresum.methods.baselines import BASELINES
 from raresum.methods.baselines.exp_tilt import ExpTilt
 from raresum.methods.baselines.naive import ragged_terms
@@ -61,6 +62,8 @@ AGAINST_QUADRATURE = {
     "one term": (UNEQUAL[:1], rs.above(40), ["cov", "exp-tilt", "hrt"]),
     "wide terms": ([rs.lognormal_db(0, 12)] * 6, rs.below(2), ["exp-twist"]),
     "shifted": ([stats.expon(100)] * 4, rs.below(400.2), ["exp-twist", "hrt"]),
+    "scales 1e18 apart": (SCALES, rs.above(3e10), ["exp-twist"]),
+    "logarithm": ([stats.expon()] * 3, np.log, ["hrt-tuned"]),
     "common": (UNEQUAL, rs.above(5), ["naive", "hrt", "cov", "exp-tilt", "asmussen"]),
     "common left tail": (UNEQUAL, rs.below(12), ["exp-twist", "hrt"]),
     "compound": (rs.compound(stats.poisson(3), stats.lomax(2)), rs.above(30), ["naive", "asm"]),

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import raresum as rs
 from raresum.methods.hrt.blocks import block_sizes
@@ -39,6 +39,8 @@ CLOSED_FORMS = {
     "bounded, left": ([stats.uniform()] * 5, rs.below(0.1), 0.1**5 / 120),
     "bounded, right": ([stats.uniform()] * 3, rs.above(2.7), 0.3**3 / 6),
     "bounded, a function": ([stats.uniform()], lambda s: np.sqrt(1 - s), 2 / 3),
+    "infinite at the bottom": ([stats.expon()] * 3, np.log, special.digamma(3)),
+    "infinite at the top": ([stats.uniform()] * 2, lambda s: np.log(2 - s), np.log(4) - 1.5),
     "changes sign": ([stats.expon()] * 3, np.cos, -0.25),
     "negative": ([stats.expon()] * 3, lambda s: 2 - s, -1),
     "jump, left": ([stats.expon()] * 10, lambda s: s < 0.5, stats.gamma(10).cdf(0.5)),

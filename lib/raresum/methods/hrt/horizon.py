@@ -21,7 +21,7 @@ class Horizon:
         lowers = np.array([law.lower for law in problem.terms])
         uppers = np.array([law.upper for law in problem.terms])
         self.payoff, self.s_max = payoff, s_max
-        self._least_to_come, self._most = _to_come(lowers), uppers.sum()
+        self._least_to_come, self._most = _to_come(lowers), np.nextafter(uppers.sum(), 0)
         self.closed = isinstance(payoff, Below)  # nothing lies past the window
         self.low = _so_far(lowers)
         self.high = s_max - self._least_to_come
@@ -34,8 +34,11 @@ class Horizon:
         return np.linspace(self.low[step], self.high[step], cells + 1)
 
     def log_payoff(self, sums: Array) -> Array:
-        """ln |g|, asked only where the whole sum can lie: elsewhere g may be undefined."""
-        return self.payoff.log_abs(np.minimum(sums, self._most))[0]
+        """ln |g|, asked only strictly inside the sum's support: elsewhere g may be undefined."""
+        least = self._least_to_come[0]
+        just_above = least + max(np.spacing(least), 1e-30 * (self.s_max - least))
+        inside = np.where(sums > least, np.minimum(sums, self._most), just_above)
+        return self.payoff.log_abs(inside)[0]
 
     def log_decay(self, step: int, states: Array) -> Array:
         """ln of how far the envelope of |g| falls past the window, along rows of rising states."""
