@@ -23,6 +23,21 @@ def test_variance_is_near_zero_on_the_papers_cases(row):
     assert result.relative_variance < 1e-3
 
 
+@pytest.mark.parametrize("variance", [1e-4, 1e-6, 1e-8])
+def test_the_variance_follows_its_setting(variance):
+    row = PAPER_ROWS[0]
+    result = rs.estimate(*row.problem(), method=rs.FlexSoc(variance=variance), rng=1)
+    assert variance / 10 < result.relative_variance < 10 * variance
+    assert abs(result.value - row.value) < 4 * result.stderr + row.accuracy * row.value
+
+
+@pytest.mark.parametrize("name", ["own density that cancels", "many jumps", "kink", "atom counts"])
+def test_the_finest_tables_keep_an_honest_interval(name):
+    terms, payoff, value = CASES[name]
+    result = rs.estimate(terms, payoff, method=rs.FlexSoc(variance=1e-8), rng=1)
+    assert abs(result.value - value) < 4 * result.stderr
+
+
 def test_wrong_tables_cost_variance_but_give_no_bias(monkeypatch):
     """The sampler is a check on the recursion only if it does not inherit its errors."""
     terms, outage = [stats.lognorm(1)] * 4, rs.below(1)

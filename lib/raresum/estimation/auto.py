@@ -27,7 +27,7 @@ def choose(problem: Problem, plan: Plan) -> tuple[str, Sampler, Expectation]:
     per_variance = (plan.quantile / plan.rtol) ** 2
     flex = FlexSoc()
     if plan.samples is None:  # no finer than lets the first round meet the tolerance
-        flex = FlexSoc(variance=float(np.clip(FlexSampler.pilot / per_variance / 2, 1e-6, 0.01)))
+        flex = FlexSoc(variance=float(np.clip(FlexSampler.pilot / per_variance / 2, 1e-8, 0.01)))
     sampler = flex.sampler(problem)
     expectation = sampler.expectation
 

@@ -71,7 +71,7 @@ class Expectation:
         rows = np.tile(edges, (1 if problem.payoff.is_probability else 2, 1))
         # A sampler could miss the mass beside a jump that is not pinned down.
         tolerance = min(accuracy.tolerance / 10, 1e-5 if problem.payoff.is_probability else 1e-10)
-        self.integrals = integrate(self._log_part, rows, tolerance, smooth=False)
+        self.integrals = integrate(self.log_part, rows, tolerance, smooth=False)
 
         log_parts = self.integrals.log_totals + recursion.log_some
         log_rests, rest_signs = self._remainders()
@@ -104,7 +104,8 @@ class Expectation:
     def main_cause(self) -> str:
         return max(self.errors, key=self.errors.__getitem__)
 
-    def _log_part(self, row: Indices, z: Array) -> Array:
+    def log_part(self, row: Indices, z: Array) -> Array:
+        """Return the log-integrand of `integrals`."""
         log_abs, signs = self.payoff(z)
         return np.where(signs == SIGNS[row], log_abs + self._table.curve.by_column(z), -np.inf)
 

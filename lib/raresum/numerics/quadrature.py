@@ -83,3 +83,16 @@ def integrate(
         middle = (left + right) / 2
         row, before = np.concatenate([row, row]), np.concatenate([before, before])
         left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+
+
+@in_logs
+def refine(log_integrand: LogIntegrand, integrals: Integrals, parts: int) -> Integrals:
+    """Cut each panel into equal parts, for a broken line that follows the integrand closely."""
+    if parts == 1:
+        return integrals
+    cuts = np.linspace(integrals.left, integrals.right, parts + 1)
+    wide = cuts[1:] > cuts[:-1]
+    row, left, right = np.tile(integrals.row, (parts, 1))[wide], cuts[:-1][wide], cuts[1:][wide]
+    log_errors = np.tile(integrals.log_errors - np.log(parts), (parts, 1))[wide]
+    values = log_integrand(row, FINE.points(left, right))
+    return Integrals(integrals.log_totals, row, left, right, values, log_errors)

@@ -19,8 +19,10 @@ from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
 from raresum.numerics.convolution import Convolution
 from raresum.numerics.density import Density
 from raresum.numerics.proposal import DEFENCE, Proposals
+from raresum.numerics.quadrature import refine
 
 STATES = 2**20  # partial sums held at once
+UNCUT_VARIANCE = 1e-4  # about what the quadrature's own nodes leave
 
 
 class FlexSampler(Sampler):
@@ -34,14 +36,17 @@ class FlexSampler(Sampler):
         self.steps = recursion.steps  # first, so that pickle meets each table before its users
         self.expectation, self.variance, self.mesh = expectation, variance, mesh
         self._terms = terms
-        self._totals = Proposals(expectation.integrals)
+        # A broken line's variance falls as the fourth power of its spacing.
+        self._cuts = int(np.ceil((UNCUT_VARIANCE / variance) ** 0.25))
+        self._totals = Proposals(refine(expectation.log_part, expectation.integrals, self._cuts))
         # A payoff of both signs gets a path for each, whose variances are then both small.
         self._rows = np.flatnonzero(expectation.integrals.log_totals > -np.inf)
         copies = recursion.cut if recursion.count else max(Counter(recursion.terms).values())
         self.chunk = int(np.clip(STATES * (2 if recursion.count else 1) // copies, 32, 2**14))
-        # Too rare to be seen, the defensive draws are still part of the error.
+        # Too rare to be seen, the defensive draws are still part of the error. So is the
+        # continuation of a formula past its last sound point, which sets the floor for few terms.
         gross = np.exp(expectation.log_gross - expectation.log_abs) if expectation.sign else 1.0
-        self.resolution = 10 * DEFENCE * recursion.cut * float(gross)
+        self.resolution = 10 * DEFENCE * max(recursion.cut, 10) * float(gross)
 
     @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
@@ -85,7 +90,8 @@ class FlexSampler(Sampler):
             elif isinstance(step, Convolution):
                 # A step that each path takes few times can afford a larger share.
                 share = max(paths / z.size / len(self.steps), 1 / self._terms)
-                *halves, gains = divide(step, z, self.variance * min(share, 1), self.mesh, rng)
+                variance = self.variance * min(share, 1)
+                *halves, gains = divide(step, z, variance, self.mesh, self._cuts, rng)
                 for part, half in zip(step.parts, halves, strict=True):
                     waiting[part].append((path, half))
             else:

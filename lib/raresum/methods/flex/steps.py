@@ -6,6 +6,7 @@ from raresum.numerics.arrays import Array, Indices, log_sum, log_sum_by
 from raresum.numerics.convolution import Convolution
 from raresum.numerics.mixture import Mixture
 from raresum.numerics.proposal import DEFENCE, Proposals
+from raresum.numerics.quadrature import refine
 from raresum.numerics.rules import FINE
 
 CHECKED = slice(None, None, 4)  # the nodes at which a cell's fit is judged
@@ -14,23 +15,23 @@ MAX_PARTS = 32
 
 
 def divide(
-    step: Convolution, z: Array, variance: float, mesh: int, rng: np.random.Generator
+    step: Convolution, z: Array, variance: float, mesh: int, cuts: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Draw the two parts of each sum z, and return them with the log-weights.
 
     The sums are grouped into cells, and each draws from a blend of the tables at its cell's two
     ends. A cell in which that would add more than `variance` is divided further. The tables
-    depend only on what is drawn already, so the weights stay exact.
+    depend only on what is drawn already, so the weights stay exact. `cuts` multiplies their nodes.
     """
     y, log_proposal = np.empty_like(z), np.empty_like(z)
     # Tables this fine leave about `variance` to the interpolation between their nodes.
-    tolerance = float(np.clip(30 * variance**1.5, 1e-12, 1e-2))
+    tolerance = float(np.clip(30 * (variance * cuts**4) ** 1.5, 1e-12, 1e-2))
     work = [(np.arange(z.size), _cells(_position(z, z.min(), z.max()), mesh))]
     while work:
         index, cell = work.pop()
         occupancy = np.bincount(cell)
         cell, occupancy = (np.cumsum(occupancy > 0) - 1)[cell], occupancy[occupancy > 0]
-        if occupancy.size > step.batch:
+        if occupancy.size > max(step.batch // cuts, 1):
             first = cell < occupancy.size // 2
             work += [(index[first], cell[first]), (index[~first], cell[~first])]
             continue
@@ -38,7 +39,7 @@ def divide(
         low, high = _bounds(z[index], cell, occupancy.size)
         states, tables = np.unique(np.concatenate([low, high]), return_inverse=True)
         lower, upper = tables.reshape(2, -1)
-        proposals = Proposals(step.integrals(states, tolerance))
+        proposals = _proposals(step, states, tolerance, cuts)
         mismatch = _mismatch(step, proposals, lower, low, high)
         # A cell that few samples visit adds little variance even if it fits less well.
         allowed = np.minimum(variance * np.maximum(z.size / mesh / occupancy, 1), MAX_MISMATCH)
@@ -55,6 +56,11 @@ def divide(
 
     z_a, z_b, log_jacobian = step.split(z, y)
     return z_a, z_b, log_jacobian - log_proposal
+
+
+def _proposals(step: Convolution, states: Array, tolerance: float, cuts: int) -> Proposals:
+    integrals = step.integrals(states, tolerance)
+    return Proposals(refine(lambda row, y: step.log_integrand(states[row], y), integrals, cuts))
 
 
 def _position(z: Array, low: Array | float, high: Array | float) -> Array:
