@@ -21,14 +21,14 @@ SHORTCUT: dict[str, Any] = {"color": GREY, "linewidth": 1.1}
 def draw_combining(table: pd.DataFrame) -> Figure:
     figure, (left, right) = plt.subplots(1, 2, sharey=True, width_ratios=(5, 2), figsize=(WIDTH, 4))
     left.plot([], [], "o-", color=INK, label="Maximal ratio")
-    left.plot([], [], "o--", color=INK, mfc="white", label="Equal gain")
+    left.plot([], [], "o--", color=INK, fillstyle="left", label="Equal gain")
     left.plot([], [], ":", color=INK, label="Deep-fade limit")
     loss = equal_gain_loss(table)
     for index, size in enumerate(loss.columns):
         for combiner, rows in table[table["branches"] == size].groupby("combiner"):
-            hollow = {"linestyle": "--", "mfc": "white"} if combiner == "equal gain" else {}
-            label = None if hollow else f"{size} branches"
-            _curve(left, rows["threshold_db"], rows, index, label, **hollow)
+            dashed = {"linestyle": "--", "fillstyle": "left"} if combiner == "equal gain" else {}
+            label = None if dashed else f"{size} branches"
+            _curve(left, rows["threshold_db"], rows, index, label, **dashed)
         right.plot(loss[size], loss.index, color=COLORS[index])
         right.axvline(deep_fade_loss_db(size), color=COLORS[index], linestyle=":", linewidth=1)
         place = (loss[size].iloc[0], loss.index[0])

@@ -19,7 +19,7 @@ PUBLISHED = [
     ("Nakagami, m = 2", stats.nakagami(2), 0.8, 3.5706650e-69),
     ("Rice, b = 0.5", stats.rice(0.5), 0.8, 3.9784754e-40),
 ]
-SETTINGS = (1.0, 1e-2, 1e-4, 1e-6)
+SETTINGS = (1e-4, 1e-5, 1e-6, 1e-7)
 
 COLUMNS: dict[str, Column] = SAMPLED_COLUMNS | {
     "law": Deterministic("The law of each term, in SciPy's parameters"),
