@@ -1,48 +1,23 @@
-"""The speed of the paper's samplers, as ratios within one run: python benchmarks/paper.py"""
+"""The speed of the paper's samplers, on the outage at 4 dB."""
 
-import tracemalloc
-from collections.abc import Callable
-from statistics import median
-from time import perf_counter, thread_time
+from time import perf_counter
 
 import numpy as np
 from scipy.special import ndtri_exp
 
 import raresum as rs
+from benchmarks.measure import Task, peak_memory, print_targets, time_ratio
 from raresum.methods.registry import as_method
 from raresum.model.problem import Problem
 
 TERMS = [rs.lognormal_db(0, 3)] * 10
 OUTAGE = rs.below(rs.from_db(4))
-REPEATS = 9
-
-Task = Callable[[], object]
-
-
-def time_ratio(first: Task, second: Task, clock: Callable[[], float] = thread_time) -> float:
-    """The median over back-to-back pairs, so that a change in load hits both alike."""
-
-    def seconds(task: Task) -> float:
-        start = clock()
-        task()
-        return clock() - start
-
-    first(), second()
-    return median(seconds(first) / seconds(second) for _ in range(REPEATS))
 
 
 def estimating(samples: int, workers: int = 1, method: str = "hrt-soc") -> Task:
     return lambda: rs.estimate(
         TERMS, OUTAGE, method=method, samples=samples, rng=1, workers=workers, progress=False
     )
-
-
-def peak_memory(task: Task) -> int:
-    tracemalloc.start()
-    task()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def against_floor(method: str) -> float:
@@ -66,19 +41,13 @@ def backward_in_samples() -> float:
 def main() -> None:
     speedup = time_ratio(estimating(2_000_000), estimating(2_000_000, workers=2), perf_counter)
     growth = peak_memory(estimating(10**7)) / peak_memory(estimating(10**6))
-    rows = [
-        ("`hrt-soc` forward pass per term, over the floor", against_floor("hrt-soc"), "≤", 2),
-        ("`exp-twist` per term, over the floor", against_floor("exp-twist"), "≤", 2),
-        ("Backward pass, in forward samples", backward_in_samples(), "≤", 25_000),
-        ("Speed of two threads over one", speedup, "≥", 1.6),
-        ("Peak memory at 1e7 samples over 1e6", growth, "≤", 1.2),
-    ]
-    print("| Outage at 4 dB, N = 10, K = 20 | Measured | Target | Met |\n|---|---|---|---|")
-    for what, value, relation, target in rows:
-        met = value <= target if relation == "≤" else value >= target
-        shown = f"{value:,.0f}" if value > 100 else f"{value:.2f}"
-        print(f"| {what} | {shown} | {relation} {target:,} | {'yes' if met else 'no'} |")
-
-
-if __name__ == "__main__":
-    main()
+    print_targets(
+        "Outage at 4 dB, N = 10, K = 20",
+        [
+            ("`hrt-soc` forward pass per term, over the floor", against_floor("hrt-soc"), "≤", 2),
+            ("`exp-twist` per term, over the floor", against_floor("exp-twist"), "≤", 2),
+            ("Backward pass, in forward samples", backward_in_samples(), "≤", 25_000),
+            ("Speed of two threads over one", speedup, "≥", 1.6),
+            ("Peak memory at 1e7 samples over 1e6", growth, "≤", 1.2),
+        ],
+    )

@@ -1,0 +1,168 @@
+"""OpenTURNS and aggregate beside raresum, on one thread: error as well as time.
+
+Each peer is set up after the examples in its own documentation. A sampler is run to 1% at 95%
+confidence where it can stop by itself, and otherwise with a fixed budget. Its time to 0.1% is
+extrapolated from the half-width that it reports, which favours it when that is too narrow.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from time import process_time
+from typing import Any, NamedTuple
+
+import aggregate
+import numpy as np
+import openturns as ot
+from scipy import stats
+
+import raresum as rs
+from benchmarks.measure import print_table, print_targets, seconds
+
+TERMS = 10
+SIGMA = 0.3 * np.log(10)
+BLOCK = 10_000
+BUDGET = 100_000  # samples per level of subset sampling
+ENTROPY_BUDGET = 10_000  # and of cross-entropy, whose cost grows faster than its samples
+
+
+class Problem(NamedTuple):
+    title: str
+    law: Any
+    openturns_law: Any
+    severity: str  # the law, in aggregate's language
+    threshold: float
+    is_left: bool
+    value: float
+
+    @property
+    def payoff(self) -> Any:
+        return (rs.below if self.is_left else rs.above)(self.threshold)
+
+
+# The first value is that of two independent quadratures, and the others are closed forms.
+PROBLEMS = [
+    Problem(
+        "Outage at 4 dB",
+        stats.lognorm(SIGMA),
+        ot.LogNormal(0, SIGMA),
+        f"lognorm {SIGMA:.16f}",
+        rs.from_db(4),
+        True,
+        2.3334952e-12,
+    ),
+    *(
+        Problem(
+            f"Ten exponentials above {x}",
+            stats.expon(),
+            ot.Exponential(),
+            "gamma 1",
+            x,
+            False,
+            stats.gamma.sf(x, TERMS),
+        )
+        for x in (60, 20)
+    ),
+]
+
+Answer = tuple[float, float]  # a value, and its relative half-width: NaN if it is not sampled
+
+
+def event(problem: Problem) -> Any:
+    inputs = ot.RandomVector(ot.JointDistribution([problem.openturns_law] * TERMS))
+    total = ot.LinearFunction([0] * TERMS, [0], ot.Matrix([[1] * TERMS]))
+    side = ot.Less() if problem.is_left else ot.Greater()
+    return ot.ThresholdEvent(ot.CompositeRandomVector(total, inputs), side, problem.threshold)
+
+
+def simulated(algorithm: Any, samples: int, block: int = BLOCK) -> Answer:
+    algorithm.setBlockSize(block)
+    algorithm.setMaximumOuterSampling(samples // block)
+    algorithm.run()
+    result = algorithm.getResult()
+    return result.getProbabilityEstimate(), 1.96 * result.getCoefficientOfVariation()
+
+
+def form(problem: Problem) -> Answer:
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint(problem.openturns_law.getMean()[0] * np.ones(TERMS))
+    search = ot.FORM(solver, event(problem))
+    search.run()
+    sampler = ot.PostAnalyticalImportanceSampling(search.getResult())
+    sampler.setMaximumCoefficientOfVariation(0.01 / 1.96)
+    return simulated(sampler, 10**7)
+
+
+def subset(problem: Problem) -> Answer:
+    return simulated(ot.SubsetSampling(event(problem)), BUDGET)
+
+
+def cross_entropy(problem: Problem) -> Answer:
+    sampler = ot.StandardSpaceCrossEntropyImportanceSampling(event(problem), 0.1)
+    sampler.setMaximumTimeDuration(60)
+    return simulated(sampler, ENTROPY_BUDGET, block=1000)
+
+
+def linear_combination(problem: Problem) -> Answer:
+    total = ot.LinearCombinationDistribution([problem.openturns_law] * TERMS)
+    tail = total.computeCDF if problem.is_left else total.computeComplementaryCDF
+    return tail(problem.threshold), np.nan
+
+
+def fourier(problem: Problem) -> Answer:
+    total = aggregate.build(f"agg Sum dfreq [{TERMS}] sev {problem.severity}", log2=20, bs=1 / 8192)
+    return float((total.cdf if problem.is_left else total.sf)(problem.threshold)), np.nan
+
+
+def auto(problem: Problem, rtol: float) -> Answer:
+    result = rs.estimate([problem.law] * TERMS, problem.payoff, rtol=rtol, rng=1, workers=1)
+    return result.value, 1.96 * result.stderr / result.value
+
+
+def deterministic(problem: Problem) -> Answer:
+    return rs.Sum([problem.law] * TERMS).expect(problem.payoff), np.nan
+
+
+TOOLS: dict[str, Callable[[Problem], Answer]] = {
+    "raresum `auto`, to 0.1%": partial(auto, rtol=1e-3),
+    "raresum `Sum`": deterministic,
+    "OpenTURNS FORM with importance sampling": form,
+    "OpenTURNS cross-entropy": cross_entropy,
+    "OpenTURNS subset sampling": subset,
+    "OpenTURNS `LinearCombinationDistribution`": linear_combination,
+    "`aggregate`": fourier,
+}
+
+
+def compare(problem: Problem) -> dict[str, float]:
+    """Print a table, and return each tool's time to 0.1%: infinite if it does not get there."""
+    rows, times = [], {}
+    for name, tool in TOOLS.items():
+        ot.RandomGenerator.SetSeed(1)
+        start = process_time()
+        try:
+            value, width = tool(problem)
+        except (RuntimeError, TypeError) as error:  # how OpenTURNS reports a failed search
+            rows.append((name, f"fails: {str(error).splitlines()[0][:60]}", "", "", "", ""))
+            continue
+        taken = process_time() - start
+        if taken < 0.5:  # and so leave out what a first call spends on loading
+            taken = seconds(partial(tool, problem), 5)
+        miss = abs(value / problem.value - 1)
+        times[name], shown = (taken, f"{taken:.3g}") if miss < 1e-3 else (np.inf, "not reached")
+        if width > 1e-3:
+            times[name] = taken * (width / 1e-3) ** 2
+            shown = f"{times[name]:,.0f} (extrapolated)"
+        spread = "" if np.isnan(width) else f"{width:.1e}"
+        rows.append((name, f"{value:.6e}", f"{miss:.1e}", spread, f"{taken:.3g}", shown))
+    title = f"{problem.title}: {problem.value:.6e}"
+    print_table((title, "Value", "Error", "Half-width", "Seconds", "Seconds to 0.1%"), rows)
+    return times
+
+
+def main() -> None:
+    ot.TBB.Disable()
+    ot.Log.Show(ot.Log.NONE)
+    outage, *_ = [compare(problem) for problem in PROBLEMS]
+    best = min(time for name, time in outage.items() if name.startswith("OpenTURNS"))
+    ratio = best / outage["raresum `auto`, to 0.1%"]
+    print_targets("Outage at 4 dB", [("OpenTURNS's best over `auto`, to 0.1%", ratio, "≥", 3000)])
