@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -37,3 +38,9 @@ def test_citation_has_this_version_and_credits_the_paper():
     citation = read_yaml("CITATION.cff")
     assert (citation["version"], citation["license"]) == (PROJECT["version"], PROJECT["license"])
     assert citation["references"][0]["url"].endswith("2201.01340")
+
+
+def test_readme_gives_the_stored_verdicts():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for verdict, rows in pd.read_csv(ROOT / "data/claims.csv").groupby("verdict"):
+        assert f"| {verdict} | {', '.join(map(str, rows['claim']))} |" in readme
