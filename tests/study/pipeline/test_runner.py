@@ -246,3 +246,10 @@ def test_executed_notebooks_hold_no_paths_times_or_random_ids(source, out, tmp_p
     assert '"id": "injected-parameters"' in text
     assert tmp_path.name not in text
     assert "papermill" not in text
+
+
+def test_a_kernel_that_cannot_start_names_the_notebook(source, out, tmp_path, monkeypatch):
+    (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit(1)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(NotebookError, match=r"01_means.ipynb could not start"):
+        run(source, out, {"scale": 5.0})

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import nbformat
 import papermill
@@ -56,6 +57,10 @@ def execute(
     except DeadKernelError:
         cause = "the kernel died, perhaps for lack of memory"
         raise _failure(notebook, started[-1], cause, started[-1].source) from None
+    except RuntimeError as error:
+        if started:
+            raise
+        raise NotebookError(f"{notebook.path.name} could not start: {error}") from None
 
     target = assignment.folder / notebook_path(notebook.name)
     target.parent.mkdir()
@@ -80,6 +85,7 @@ def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]
         kernel_name="python3",
         kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
         connection_file=str(assignment.folder / "kernel.json"),
+        **_channels(),
     )
     run_sync(kernel.start_kernel)(
         cwd=str(assignment.folder),
@@ -90,6 +96,12 @@ def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]
         yield kernel
     finally:
         run_sync(kernel.shutdown_kernel)(now=True)
+
+
+def _channels() -> dict[str, str]:
+    """Jupyter picks TCP ports long before a kernel binds them, and another program may get there
+    first. Linux has local sockets that need neither a port nor a file."""
+    return {"transport": "ipc", "ip": f"@raresum-{uuid4()}"} if sys.platform == "linux" else {}
 
 
 def _failure(
