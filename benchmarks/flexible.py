@@ -71,7 +71,7 @@ def main() -> None:
         [
             ("`hrt-soc` over `auto`, time to 0.1% at 4 dB", hrt / auto, "≥", 200),
             ("`exp-twist` over `auto`, time to 0.1% at 4 dB", twist / auto, "≥", 50),
-            ("`auto` over the fastest other, worst above", worst, "≤", 1.5),
+            ("`auto` over the fastest other, worst setting", worst, "≤", 1.5),
             ("A curve of 100 thresholds over one", curve, "≤", 5),
             ("A quantile over one tail probability", quantile, "≤", 5),
             ("1,000 terms over 100, time to 1%", time_ratio(large, small), "≤", 30),

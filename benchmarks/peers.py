@@ -142,7 +142,7 @@ def compare(problem: Problem) -> dict[str, float]:
         try:
             value, width = tool(problem)
         except (RuntimeError, TypeError) as error:  # how OpenTURNS reports a failed search
-            rows.append((name, f"fails: {str(error).splitlines()[0][:60]}", "", "", "", ""))
+            rows.append((name, f"fails: {str(error).splitlines()[0][:60]}", "", "", ""))
             continue
         taken = process_time() - start
         if taken < 0.5:  # and so leave out what a first call spends on loading
@@ -153,9 +153,9 @@ def compare(problem: Problem) -> dict[str, float]:
             times[name] = taken * (width / 1e-3) ** 2
             shown = f"{times[name]:,.0f} (extrapolated)"
         spread = "" if np.isnan(width) else f"{width:.1e}"
-        rows.append((name, f"{value:.6e}", f"{miss:.1e}", spread, f"{taken:.3g}", shown))
+        rows.append((name, f"{miss:.1e}", spread, f"{taken:.3g}", shown))
     title = f"{problem.title}: {problem.value:.6e}"
-    print_table((title, "Value", "Error", "Half-width", "Seconds", "Seconds to 0.1%"), rows)
+    print_table((title, "Error", "Half-width", "Seconds", "Seconds to 0.1%"), rows)
     return times
 
 

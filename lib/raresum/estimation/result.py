@@ -27,8 +27,10 @@ class Estimate:
         Whether the interval is within the tolerance, and passed the checks.
     method
         The name of the method that drew the samples.
-    backward_seconds, forward_seconds
-        The time taken to build the sampler, and to sample.
+    backward_seconds
+        The time taken to build the sampler, and to check the result.
+    forward_seconds
+        The time taken to sample.
     """
 
     value: float

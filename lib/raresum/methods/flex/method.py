@@ -26,6 +26,8 @@ class FlexSoc(Method):
     mesh
         How many cells, at most 4,096, each step starts with. Steps add more where needed.
 
+    Examples
+    --------
     >>> import raresum as rs
     >>> terms, outage = [rs.lognormal_db(0, 3)] * 10, rs.below(rs.from_db(4))
     >>> rs.estimate(terms, outage, method=FlexSoc(variance=1e-5), rng=1).relative_variance < 1e-4
