@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from raresum.study.errors import InputError
 from raresum.study.parameter_files import format_parameters, read_parameters
+from raresum.study.parameters import Parameters
 
 
 class Model(BaseModel, frozen=True):
@@ -92,3 +93,18 @@ def test_printed_parameters_read_back(read):
     assert "# Number of terms (at least 1).\nterms = 3\n" in text
     assert read(text) == Model(terms=3)
     assert read("") == Model()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("outage_terms = 64", "outage_thresholds_db: at 4 dB with 64 terms .* raise the threshold"),
+        ("outage_mean_db = -20", "outage_fixed_threshold_db: at 6 dB .* lower the threshold"),
+        ("sinr_fixed_threshold_db = 60", "sinr_fixed_threshold_db: at 60 dB .* lower"),
+        ("tolerances = [0.1]", "the list should have at least 2 items, not 1"),
+    ],
+)
+def test_settings_with_nothing_to_study_are_refused(tmp_path, content, message):
+    (tmp_path / "odd.toml").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_parameters(tmp_path / "odd.toml", Parameters)

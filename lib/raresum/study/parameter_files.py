@@ -124,6 +124,7 @@ def _whole(value: Any) -> Any:
 
 def _value_problem(detail: Mapping[str, Any], given: Mapping[str, Any]) -> str:
     message = detail["msg"].removeprefix("Value error, ").replace("Input", "input", 1)
+    message = re.sub(r"^Tuple (should have .* items?) after validation", r"the list \1", message)
     if not detail["loc"]:
         return message
     key = detail["loc"][0]

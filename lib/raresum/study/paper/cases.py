@@ -1,5 +1,6 @@
 """The paper's two problems, each with the settings that label it in a table."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,9 @@ from raresum.methods.hrt.moments import KnownMomentSampler
 from raresum.model.problem import Problem
 from raresum.study.columns import Column, Deterministic
 from raresum.study.paper.parameters import PaperParameters
+
+RAREST = 1e-150  # its square is still a float
+COMMONEST = 0.99  # nearer to 1, no variance is left to compare
 
 CASE_COLUMNS: dict[str, Column] = {
     "terms": Deterministic("N: the number of terms"),
@@ -61,8 +65,8 @@ class Case:
         sampler = method.sampler(self.problem) if isinstance(method, Method) else method
         if not isinstance(sampler, KnownMomentSampler):
             raise TypeError(f"{type(sampler).__name__} has no exact second moment")
-        if self.exact < 1e-150:
-            raise ValueError(f"the probability at {self.labels} is below 1e-150: raise γ")
+        if self.exact < RAREST:
+            raise ValueError(f"the probability at {self.labels} is below {RAREST:g}: raise γ")
         with np.errstate(over="ignore"):
             return max(float(np.expm1(sampler.log_second_moment() - 2 * np.log(self.exact))), 0.0)
 
@@ -98,6 +102,31 @@ def sinr_case(p: PaperParameters, threshold_db: float) -> Case:
             "threshold_db": threshold_db,
         },
     )
+
+
+def check_probabilities(p: PaperParameters) -> None:
+    """Refuse thresholds at which there is nothing to study. A sweep's two ends decide."""
+    thresholds, counts = p.outage_thresholds_db, p.outage_term_counts
+    settings = {
+        "outage_thresholds_db": [outage_case(p, thresholds[end]) for end in (0, -1)],
+        "outage_fixed_threshold_db": [
+            outage_case(p, p.outage_fixed_threshold_db, counts[end]) for end in (0, -1)
+        ],
+        "sinr_thresholds_db": [sinr_case(p, p.sinr_thresholds_db[end]) for end in (0, -1)],
+        "sinr_fixed_threshold_db": [sinr_case(p, p.sinr_fixed_threshold_db)],
+        "sinr_motivation_threshold_db": [sinr_case(p, p.sinr_motivation_threshold_db)],
+    }
+    with warnings.catch_warnings(action="ignore", category=rs.AccuracyWarning):
+        faults = [
+            f"{key}: at {case.labels['threshold_db']:g} dB with {len(case.terms)} terms the outage "
+            f"is {case.exact:.3g}, not from {RAREST:g} to {COMMONEST}: "
+            f"{'raise' if case.exact < RAREST else 'lower'} the threshold"
+            for key, cases in settings.items()
+            for case in cases
+            if not RAREST <= case.exact <= COMMONEST
+        ]
+    if faults:
+        raise ValueError("\n  ".join(faults))
 
 
 def samples_needed(relative_variance: Any, tolerance: Any) -> Any:

@@ -106,7 +106,8 @@ def _forward(
     extrapolated = samples > effort.longest_run
     drawn = effort.pilot if extrapolated else ceil(samples)
     estimate, seconds = timed(lambda: run(sampler, drawn, rng), effort.repeats)
-    stderr = fact["probability"] * np.sqrt(fact["relative_variance"] / drawn)
+    variance = max(fact["relative_variance"], 1e-3)  # the recursion resolves no less
+    stderr = fact["probability"] * np.sqrt(variance / drawn)
     return {
         "tolerance": tolerance,
         "samples": samples,

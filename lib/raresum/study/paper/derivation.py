@@ -94,11 +94,11 @@ def mesh_value_row(case: Case, mesh: int, samples: int, rng: np.random.Generator
     sampler = rs.HrtSoc(mesh).sampler(case.problem)
     log_square = 2 * np.log(case.exact)
     squares = np.exp(2 * sampler.draw(samples, rng).log_abs - log_square)
+    with np.errstate(over="ignore"):
+        on_mesh = np.expm1(sampler.stages[0].value.log(np.zeros((1, 1))).item() - log_square)
     return case.labels | {
         "mesh": mesh,
-        "mesh_variance": np.expm1(
-            sampler.stages[0].value.log(np.zeros((1, 1))).item() - log_square
-        ),
+        "mesh_variance": on_mesh,
         "relative_variance": case.relative_variance(sampler),
         "sampled_variance": squares.mean() - 1,
         "sampled_stderr": stats.sem(squares),

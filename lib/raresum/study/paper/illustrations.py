@@ -91,7 +91,8 @@ def draw_convergence(weights: pd.DataFrame, running: pd.DataFrame) -> Figure:
     left.stairs(weights["share"], edges, fill=True, color=_SOC.color, alpha=0.8)
     left.set_xlim(edges[:-1][weights["share"] > 0].min(initial=1) / 5, edges[-1])
     left.axvline(1, color=INK, linewidth=0.8)
-    left.set(xscale="log", yscale="log", xlabel="One sample / exact value")
+    scale = "log" if weights["share"].any() else "linear"
+    left.set(xscale="log", yscale=scale, xlabel="One sample / exact value")
     left.set(ylabel="Share of samples")
     sizes, band = running["samples"], 1.96 * running["stderr"] / running["probability"]
     right.fill_between(sizes, 1 - band, 1 + band, color=GREY, alpha=0.25, lw=0, label="95% band")
