@@ -9,7 +9,6 @@ import numpy.typing as npt
 
 Array = npt.NDArray[np.float64]
 Indices = npt.NDArray[np.intp]
-Mask = npt.NDArray[np.bool_]
 Curve = Callable[[Array], Array]
 
 EPSILON = float(np.finfo(float).eps)
@@ -46,10 +45,11 @@ def log_difference(a: Array | float, b: Array | float) -> Array:
     return np.where(a > b, a + np.log(-np.expm1(np.minimum(b - a, 0))), -np.inf)
 
 
-def log_sum(values: Array) -> Array:
-    """Add logarithms along the first axis, without the overhead of SciPy's logsumexp."""
-    top = np.maximum(values.max(axis=0), LOWEST)
-    return top + np.log(np.exp(values - top).sum(axis=0))
+def log_sum(values: Array, axis: int = 0) -> Array:
+    """Add logarithms along an axis, without the overhead of SciPy's logsumexp."""
+    top = np.maximum(values.max(axis=axis, keepdims=True), LOWEST)
+    with np.errstate(divide="ignore"):
+        return top.squeeze(axis) + np.log(np.exp(values - top).sum(axis=axis))
 
 
 def log_sum_by(group: Indices, values: Array, groups: int) -> Array:

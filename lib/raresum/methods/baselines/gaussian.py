@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from raresum.methods.hrt.quadrature import log_sum
 from raresum.model.laws import Law, LogNormal
 from raresum.model.payoffs import Above, SinrOutage
 from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, log_sum
 
 MOST_TERMS = 100
 

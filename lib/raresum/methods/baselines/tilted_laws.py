@@ -6,12 +6,11 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from raresum.methods.hrt.quadrature import log_sum
 from raresum.model.laws import Law, LogNormal
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, log_sum
+from raresum.numerics.density import MAX_DEPTH
 
 _CELLS = 1024
-_DEEPEST = 1e7  # the hazard past which a law's quantiles are extrapolated, and may overflow
 _LAST_ROOT = 4.0  # the table ends where exp(-4²) of the tilted mass remains
 
 
@@ -97,7 +96,8 @@ class TabulatedFamily:
     def __init__(self, law: Law, slack: float, terms: int, left: bool) -> None:
         share, whole = -law.logsf(law.lower + slack * np.array([0.01 / terms, 1]))
         smallest = max(1e-9 * min(share, 1), 1e-300) if left else 1e-9
-        largest = 100.0 if left or whole == np.inf else min(30 * (1 + whole), _DEEPEST)
+        # Past the depth of its table, a law's quantiles are extrapolated and may overflow.
+        largest = 100.0 if left or whole == np.inf else min(30 * (1 + whole), MAX_DEPTH)
         self.law = law
         self.hazards = np.geomspace(smallest, largest, 4096)
         self.excess = law.inverse_hazard(self.hazards) - law.lower

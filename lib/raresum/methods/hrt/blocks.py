@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from raresum.methods.hrt.quadrature import Rule, hazard_rule, log_sum
+from raresum.methods.hrt.quadrature import Rule, hazard_rule
 from raresum.model.laws import Law, LogNormal
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, log_sum
 
 _JOINT_NODES = 4096
 _CONCENTRATIONS = np.array([1, 0.4, 0.15, 1])

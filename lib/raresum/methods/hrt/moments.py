@@ -14,11 +14,11 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from raresum.methods.base import Sampler
 from raresum.methods.hrt.horizon import Horizon, largest_relevant_sum
-from raresum.methods.hrt.quadrature import Rule, hazard_rule, log_sum
+from raresum.methods.hrt.quadrature import Rule, hazard_rule
 from raresum.model.laws import Law
 from raresum.model.payoffs import Above, Below, Function
 from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, log_sum
 
 _NODES_PER_MARK = 10
 _LADDER_SPACING = 0.4  # in ln rate

@@ -45,10 +45,3 @@ def hazard_rule(law: Law, states: Array, marks: Array, closed: bool) -> Rule:
     hazard = np.square(np.square(root))
     with np.errstate(divide="ignore"):
         return Rule(law.inverse_hazard(hazard), hazard, np.log(weight) - hazard)
-
-
-def log_sum(log_terms: Array, axis: int = -1) -> Array:
-    """SciPy's ``logsumexp`` at a fraction of its cost on small arrays."""
-    top = np.maximum(log_terms.max(axis=axis, keepdims=True), -1e300)
-    with np.errstate(divide="ignore"):
-        return np.log(np.exp(log_terms - top).sum(axis=axis)) + top.squeeze(axis)

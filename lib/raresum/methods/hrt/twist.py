@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from raresum.methods.hrt.quadrature import log_sum
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, log_sum
 
 _TOLERANCE = 1e-5  # on the logarithm of the rate
 _MOST_ITERATIONS = 80
@@ -11,7 +10,7 @@ _MOST_ITERATIONS = 80
 
 def log_cost(log_mass: Array, hazard: Array, size: int, rate: Array) -> Array:
     """ln of Σ mass exp(-μ hazard) / (1 - μ)^size in each row, for rate = 1 - μ."""
-    return log_sum(log_mass + (rate[:, None] - 1) * hazard) - size * np.log(rate)
+    return log_sum(log_mass + (rate[:, None] - 1) * hazard, axis=1) - size * np.log(rate)
 
 
 def best_rate(log_mass: Array, hazard: Array, size: int) -> Array:
