@@ -1,0 +1,19 @@
+# The public names, one a line. __init__.py reads this file, and imports each at its first use.
+
+from raresum import fading as fading
+from raresum.diagnostics import AccuracyWarning as AccuracyWarning
+from raresum.diagnostics import ConvergenceWarning as ConvergenceWarning
+from raresum.diagnostics import RareSumWarning as RareSumWarning
+from raresum.estimation.estimate import estimate as estimate
+from raresum.estimation.result import Estimate as Estimate
+from raresum.estimation.ruin import ruin_probability as ruin_probability
+from raresum.exact.sum import Sum as Sum
+from raresum.methods.flex import FlexSoc as FlexSoc
+from raresum.methods.hrt import HrtSoc as HrtSoc
+from raresum.model.counts import compound as compound
+from raresum.model.decibels import from_db as from_db
+from raresum.model.decibels import lognormal_db as lognormal_db
+from raresum.model.decibels import to_db as to_db
+from raresum.model.payoffs import above as above
+from raresum.model.payoffs import below as below
+from raresum.model.payoffs import sinr_outage as sinr_outage
