@@ -1,6 +1,7 @@
 # The public names, one a line. __init__.py reads this file, and imports each at its first use.
 
 from raresum import fading as fading
+from raresum.dependent.terms import correlated as correlated
 from raresum.diagnostics import AccuracyWarning as AccuracyWarning
 from raresum.diagnostics import ConvergenceWarning as ConvergenceWarning
 from raresum.diagnostics import RareSumWarning as RareSumWarning

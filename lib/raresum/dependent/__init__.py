@@ -1,0 +1,1 @@
+"""Terms joined by a Gaussian copula, and terms that are vectors."""
