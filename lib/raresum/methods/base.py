@@ -29,6 +29,14 @@ class Sampler(ABC):
     def draw(self, size: int, rng: np.random.Generator) -> Draws: ...
 
 
+class KnownMomentSampler(Sampler):
+    """A sampler whose variance can be computed, with no sampling."""
+
+    @abstractmethod
+    def log_second_moment(self) -> float:
+        """ln E[(g × weight)²], to about three digits where g is a tail or is smooth."""
+
+
 class Method(ABC):
     @property
     @abstractmethod

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import raresum as rs
-from raresum.methods.hrt.blocks import joint_rule, moment_matched
+from raresum.methods.hrt.blocks import joint_nodes, moment_matched
 from raresum.methods.hrt.twist import best_rate, log_cost
 from raresum.model.laws import LogNormal, as_law
 from raresum.model.problem import Problem
@@ -85,7 +85,7 @@ def test_moment_matching_keeps_the_mean_and_the_variance():
     assert block.moment(2) == pytest.approx(3 * law.moment(2) + 6 * law.moment(1) ** 2)
 
 
-def test_the_joint_rule_integrates_a_block():
-    rule = joint_rule([as_law(stats.expon()), as_law(stats.expon(scale=2))], 10, closed=False)
+def test_the_joint_nodes_integrate_a_block():
+    rule = joint_nodes([as_law(stats.expon()), as_law(stats.expon(scale=2))], 10, closed=False)
     assert np.exp(rule.log_weight).sum() == pytest.approx(1, rel=0.04)
     assert (np.exp(rule.log_weight) * rule.step).sum() == pytest.approx(3, rel=0.06)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import raresum as rs
-from raresum.methods.hrt.moments import Recursion, no_weight, twist_weight
+from raresum.methods.hrt.moments import MomentRecursion, no_weight, twist_weight
 from raresum.model.problem import Problem
 
 OUTAGE = [rs.lognormal_db(0, 3)] * 5, rs.below(2)
@@ -14,13 +14,13 @@ SMOOTH = [stats.expon()] * 4, lambda s: np.exp(-2 * s)
 
 @pytest.mark.parametrize("problem", [OUTAGE, SINR, RIGHT, SMOOTH])
 def test_with_no_weight_the_recursion_gives_the_value(problem):
-    value = np.exp(Recursion(Problem.of(*problem), power=1).constant(no_weight)[0])
+    value = np.exp(MomentRecursion(Problem.of(*problem), power=1).constant(no_weight)[0])
     assert value == pytest.approx(rs.Sum(problem[0]).expect(problem[1]), rel=2e-4, abs=0)
 
 
 @pytest.mark.parametrize("rate", [0.2, 0.7, 1.5])
 def test_a_constant_twist_of_exponentials_has_a_closed_form(rate):
-    recursion = Recursion(Problem.of([stats.expon()] * 6, rs.above(30)))
+    recursion = MomentRecursion(Problem.of([stats.expon()] * 6, rs.above(30)))
     expected = stats.gamma(6, scale=1 / (2 - rate)).logsf(30) - 6 * np.log(rate * (2 - rate))
     assert recursion.constant(twist_weight(np.array([rate])))[0] == pytest.approx(
         expected, abs=1e-3
@@ -28,7 +28,7 @@ def test_a_constant_twist_of_exponentials_has_a_closed_form(rate):
 
 
 def test_blocks_under_a_constant_control_are_that_constant_twist():
-    recursion = Recursion(Problem.of(*OUTAGE))
+    recursion = MomentRecursion(Problem.of(*OUTAGE))
     blocks = [(size, lambda states: np.full_like(states, 4.0)) for size in (1, 3, 1)]
     expected = recursion.constant(twist_weight(np.array([4.0])))[0]
     assert recursion.controlled(blocks) == pytest.approx(expected, abs=1e-5)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from raresum.methods.base import Draws, Method
+from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.hrt.forward import twisted_step
-from raresum.methods.hrt.moments import KnownMomentSampler, Recursion, twist_weight
+from raresum.methods.hrt.moments import MomentRecursion, twist_weight
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
 
@@ -42,7 +42,7 @@ class HrtTuned(Method):
     name = "hrt-tuned"
 
     def sampler(self, problem: Problem) -> "ConstantTwistSampler":
-        recursion = Recursion(problem, nodes=40)
+        recursion = MomentRecursion(problem, nodes=40)
 
         def log_moment(log_rate: float) -> float:
             rate = np.exp(np.clip(log_rate, -690, 690))
@@ -66,7 +66,7 @@ class ConstantTwistSampler(KnownMomentSampler):
         return Draws(log_payoff + log_weight, signs)
 
     def log_second_moment(self) -> float:
-        return float(Recursion(self.problem).constant(twist_weight(np.array([self.rate])))[0])
+        return float(MomentRecursion(self.problem).constant(twist_weight(np.array([self.rate])))[0])
 
 
 def _extreme_hazard(problem: Problem, tail: Below | Above) -> float:

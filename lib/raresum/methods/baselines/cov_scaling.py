@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raresum.methods.base import Draws, Method
+from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.baselines.gaussian import GaussianEvent, gaussian_misfit, nearest_point
-from raresum.methods.hrt.moments import KnownMomentSampler, Recursion, no_weight
+from raresum.methods.hrt.moments import MomentRecursion, no_weight
 from raresum.model.laws import Law, LogNormal
 from raresum.model.payoffs import SinrOutage
 from raresum.model.problem import Problem
@@ -59,5 +59,5 @@ class CovScalingSampler(KnownMomentSampler):
         problem = replace(
             self.problem, terms=tuple(laws[law] for law in self.problem.terms), payoff=payoff
         )
-        log_probability = Recursion(problem, power=1).constant(no_weight)[0]
+        log_probability = MomentRecursion(problem, power=1).constant(no_weight)[0]
         return float(log_probability - self.event.dimension / 2 * np.log1p(-(self.theta**2)))

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from raresum.methods.base import Draws, Method
+from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.baselines.exp_tilt_moment import log_stratum_moment
 from raresum.methods.baselines.gaussian import GaussianEvent, gaussian_misfit, nearest_point
-from raresum.methods.hrt.moments import KnownMomentSampler
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array
 

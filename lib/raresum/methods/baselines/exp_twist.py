@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from raresum.methods.base import Draws, Method
+from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.baselines.tilted_laws import Family, LogNormalFamily, TabulatedFamily, Tilted
-from raresum.methods.hrt.moments import KnownMomentSampler, Recursion
+from raresum.methods.hrt.moments import MomentRecursion
 from raresum.model.laws import Law, LogNormal
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
@@ -67,7 +67,9 @@ class ExpTwistSampler(KnownMomentSampler):
         return Draws(self.problem.payoff.log_abs(sums)[0] + log_weight)
 
     def log_second_moment(self) -> float:
-        growth = Recursion(self.problem).constant(lambda rule: self.theta * rule.step[..., None])
+        growth = MomentRecursion(self.problem).constant(
+            lambda nodes: self.theta * nodes.step[..., None]
+        )
         return float(growth[0]) + sum(n * tilted.log_transform for tilted, n in self.groups)
 
 

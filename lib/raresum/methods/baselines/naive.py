@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.methods.base import Draws, Method
-from raresum.methods.hrt.moments import KnownMomentSampler, Recursion, no_weight
+from raresum.methods.base import Draws, KnownMomentSampler, Method
+from raresum.methods.hrt.moments import MomentRecursion, no_weight
 from raresum.model.laws import Law
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array
@@ -43,7 +43,7 @@ class NaiveSampler(KnownMomentSampler):
     def log_second_moment(self) -> float:
         if self.problem.count is not None:
             raise ValueError("the exact second moment needs a fixed number of terms")
-        return float(Recursion(self.problem).constant(no_weight)[0])
+        return float(MomentRecursion(self.problem).constant(no_weight)[0])
 
 
 def ragged_terms(

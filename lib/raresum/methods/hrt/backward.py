@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raresum.methods.hrt.blocks import block_rule
+from raresum.methods.hrt.blocks import block_nodes
 from raresum.methods.hrt.horizon import Horizon
 from raresum.methods.hrt.twist import best_rate, log_cost
 from raresum.model.laws import Law
@@ -59,8 +59,8 @@ class Decision:
         mesh = self.ahead.mesh
         stride = -((1 - len(mesh)) // _MOST_MARKS)
         marks = np.append(mesh[:-1:stride], mesh[-1])
-        rule = block_rule(self.terms, states, marks, self.ahead.horizon.closed)
-        return rule.log_weight + self.ahead.log(states[:, None] + rule.step), rule.hazard
+        nodes = block_nodes(self.terms, states, marks, self.ahead.horizon.closed)
+        return nodes.log_weight + self.ahead.log(states[:, None] + nodes.step), nodes.hazard
 
     def solve(self, states: Array) -> tuple[Array, Array]:
         """The best rate and ln u at each state. Where u = 0, the rate is NaN."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from raresum.methods.hrt.quadrature import Rule, hazard_rule
+from raresum.methods.hrt.quadrature import HazardNodes, hazard_nodes
 from raresum.model.laws import Law, LogNormal
 from raresum.numerics.arrays import Array, log_sum
 
@@ -28,19 +28,19 @@ def moment_matched(law: LogNormal, size: int) -> LogNormal:
     return LogNormal(float(log_median), float(np.sqrt(variance)))
 
 
-def block_rule(terms: Sequence[Law], states: Array, marks: Array, closed: bool) -> Rule:
+def block_nodes(terms: Sequence[Law], states: Array, marks: Array, closed: bool) -> HazardNodes:
     """Quadrature over a block's sum, with the block's total hazard at each node."""
     law = terms[0]
     if len(terms) == 1:
-        return hazard_rule(law, states, marks, closed)
+        return hazard_nodes(law, states, marks, closed)
     if isinstance(law, LogNormal) and all(other is law for other in terms):
         # The paper's bound: Λ of the sum stands in for the sum of the Λs.
-        rule = hazard_rule(moment_matched(law, len(terms)), states, marks, closed)
-        return rule._replace(hazard=-law.logsf(rule.step))
-    return joint_rule(terms, marks[-1] - states.min(), closed)
+        nodes = hazard_nodes(moment_matched(law, len(terms)), states, marks, closed)
+        return nodes._replace(hazard=-law.logsf(nodes.step))
+    return joint_nodes(terms, marks[-1] - states.min(), closed)
 
 
-def joint_rule(terms: Sequence[Law], reach: float, closed: bool) -> Rule:
+def joint_nodes(terms: Sequence[Law], reach: float, closed: bool) -> HazardNodes:
     """One row of nodes for the block's own equation, for laws that the paper's bound leaves out.
 
     The total hazard is gamma distributed and gets a geometric grid. Its split among the terms is
@@ -60,7 +60,7 @@ def joint_rule(terms: Sequence[Law], reach: float, closed: bool) -> Rule:
     spacing = np.log(total[1] / total[0])
     log_weight = size * np.log(total) - total - special.gammaln(size) + np.log(spacing)
     rising = np.argsort(step)[None]
-    return Rule(step[rising], total[rising], (log_weight + log_share_weight)[rising])
+    return HazardNodes(step[rising], total[rising], (log_weight + log_share_weight)[rising])
 
 
 def _splits(size: int) -> tuple[Array, Array]:

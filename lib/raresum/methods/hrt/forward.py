@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from raresum.methods.base import Draws
+from raresum.methods.base import Draws, KnownMomentSampler
 from raresum.methods.hrt.backward import Stage
-from raresum.methods.hrt.moments import KnownMomentSampler, Recursion
+from raresum.methods.hrt.moments import MomentRecursion
 from raresum.model.laws import Law
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array
@@ -52,9 +52,9 @@ class ControlledSampler(KnownMomentSampler):
         return Draws(log_payoff + log_weight, signs)
 
     def log_second_moment(self) -> float:
-        return self.log_moment_by(Recursion(self.problem))
+        return self.log_moment_by(MomentRecursion(self.problem))
 
-    def log_moment_by(self, recursion: Recursion) -> float:
+    def log_moment_by(self, recursion: MomentRecursion) -> float:
         """The second moment from a given recursion, which may be a coarse one."""
         return recursion.controlled(
             [(len(stage.decision.terms), partial(self.rate, stage)) for stage in self.stages]

@@ -13,7 +13,7 @@ from raresum.methods.hrt.backward import backward_pass
 from raresum.methods.hrt.blocks import block_sizes
 from raresum.methods.hrt.forward import ControlledSampler, SolvingSampler
 from raresum.methods.hrt.horizon import Horizon, largest_relevant_sum
-from raresum.methods.hrt.moments import Recursion
+from raresum.methods.hrt.moments import MomentRecursion
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
 
@@ -96,7 +96,7 @@ class HrtSoc(Method):
         ]
         best = options[0]
         if len(options) > 1:
-            coarse = Recursion(problem, nodes=40)
+            coarse = MomentRecursion(problem, nodes=40)
             best = min(options, key=lambda option: option.log_moment_by(coarse))
         return SolvingSampler(problem, best.stages) if self.forward == "solve" else best
 

@@ -5,16 +5,14 @@ law, from w(N, s) = g(s)². That is the backward pass without its minimum, on a 
 The paper's own u(0, 0) will not do: its coarse linear interpolation can be out by a factor of 50.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from raresum.methods.base import Sampler
 from raresum.methods.hrt.horizon import Horizon, largest_relevant_sum
-from raresum.methods.hrt.quadrature import Rule, hazard_rule
+from raresum.methods.hrt.quadrature import HazardNodes, hazard_nodes
 from raresum.model.laws import Law
 from raresum.model.payoffs import Above, Below, Function
 from raresum.model.problem import Problem
@@ -24,29 +22,21 @@ _NODES_PER_MARK = 10
 _LADDER_SPACING = 0.4  # in ln rate
 _NOTHING = -1e5  # stands for ln 0, which cannot be interpolated
 
-LogWeight = Callable[[Rule], Array]
-"""ln of a term's weight at a rule's nodes; a last axis holds several samplers at once."""
-
-
-class KnownMomentSampler(Sampler):
-    """A sampler whose variance can be computed, with no sampling."""
-
-    @abstractmethod
-    def log_second_moment(self) -> float:
-        """ln E[(g × weight)²], to about three digits where g is a tail or is smooth."""
+LogWeight = Callable[[HazardNodes], Array]
+"""ln of a term's weight at the nodes; a last axis holds several samplers at once."""
 
 
 def twist_weight(rates: Array) -> LogWeight:
     """The weight of hazard rate twisting; ``rates`` broadcasts against (state, node, sampler)."""
-    return lambda rule: (rates - 1) * rule.hazard[..., None] - np.log(rates)
+    return lambda nodes: (rates - 1) * nodes.hazard[..., None] - np.log(rates)
 
 
-def no_weight(rule: Rule) -> Array:
+def no_weight(nodes: HazardNodes) -> Array:
     """The weight of plain Monte Carlo."""
     return np.zeros(1)
 
 
-class Recursion:
+class MomentRecursion:
     """The recursion for w on one problem, from w(N, s) = |g(s)|^power."""
 
     def __init__(self, problem: Problem, nodes: int = 200, power: int = 2) -> None:
@@ -61,7 +51,7 @@ class Recursion:
             span = (self.horizon.s_max - least) / (largest_relevant_sum(problem, drop=0) - least)
             growth = np.log1p(10 * span)
             self.fractions = np.expm1(np.linspace(0, growth, nodes + 1)) / np.expm1(growth)
-        self._rule = lru_cache(maxsize=2)(self._new_rule)
+        self._nodes = lru_cache(maxsize=2)(self._new_nodes)
 
     def constant(self, log_weight: LogWeight) -> Array:
         """ln w(0, 0) for samplers whose weights do not depend on the state."""
@@ -88,12 +78,12 @@ class Recursion:
     def _sweep(self, log_w: Array | None, steps: range, log_weight: LogWeight) -> Array:
         for step in reversed(steps):
             window = self._window(step) if step else None
-            rule, sums = self._rule(self.problem.terms[step], window, self._window(step + 1))
+            nodes, sums = self._nodes(self.problem.terms[step], window, self._window(step + 1))
             if log_w is None:
                 ahead = self.power * self.horizon.log_payoff(sums)[..., None]
             else:
                 ahead = self._interpolate(step + 1, log_w, sums)
-            log_terms = ahead + rule.log_weight[..., None] + log_weight(rule)
+            log_terms = ahead + nodes.log_weight[..., None] + log_weight(nodes)
             log_w = np.maximum(log_sum(log_terms, axis=1), _NOTHING)
         assert log_w is not None
         return log_w
@@ -107,13 +97,13 @@ class Recursion:
     def _spread(self, low: float, high: float) -> Array:
         return low + (high - low) * self.fractions[:-1]
 
-    def _new_rule(
+    def _new_nodes(
         self, law: Law, window: tuple[float, float] | None, ahead: tuple[float, float]
-    ) -> tuple[Rule, Array]:
+    ) -> tuple[HazardNodes, Array]:
         states = self._spread(*window) if window else np.zeros(1)
         marks = np.append(self._spread(*ahead)[::_NODES_PER_MARK], ahead[1])
-        rule = hazard_rule(law, states, marks, self.horizon.closed)
-        return rule, states[:, None] + rule.step
+        nodes = hazard_nodes(law, states, marks, self.horizon.closed)
+        return nodes, states[:, None] + nodes.step
 
     def _interpolate(self, step: int, log_w: Array, sums: Array) -> Array:
         low, high = self._window(step)

@@ -15,7 +15,7 @@ _BULK = np.array([2.0, 4, 8, 16])
 _PAST_THE_MARKS = np.array([0.3, 1, 2.5, 5, 9, 15, 25, 40])
 
 
-class Rule(NamedTuple):
+class HazardNodes(NamedTuple):
     """Nodes for E[h(X)] ≈ Σ exp(log_weight) h(step), with steps rising along each state's row."""
 
     step: Array
@@ -23,7 +23,7 @@ class Rule(NamedTuple):
     log_weight: Array
 
 
-def hazard_rule(law: Law, states: Array, marks: Array, closed: bool) -> Rule:
+def hazard_nodes(law: Law, states: Array, marks: Array, closed: bool) -> HazardNodes:
     """Gauss–Legendre panels that resolve both the law and a function of state + X.
 
     That function may kink or jump at the rising ``marks``. If ``closed``, it is zero past them.
@@ -44,4 +44,4 @@ def hazard_rule(law: Law, states: Array, marks: Array, closed: bool) -> Rule:
     weight = (4 * widths * _WEIGHTS).reshape(root.shape) * root * root * root
     hazard = np.square(np.square(root))
     with np.errstate(divide="ignore"):
-        return Rule(law.inverse_hazard(hazard), hazard, np.log(weight) - hazard)
+        return HazardNodes(law.inverse_hazard(hazard), hazard, np.log(weight) - hazard)

@@ -10,7 +10,7 @@ import pandas as pd
 
 import raresum as rs
 from raresum.methods.hrt.blocks import block_sizes, moment_matched
-from raresum.methods.hrt.moments import Recursion
+from raresum.methods.hrt.moments import MomentRecursion
 from raresum.model.laws import LogNormal
 from raresum.study.columns import Column, Deterministic, Timing
 from raresum.study.paper.cases import CASE_COLUMNS, Case, samples_needed
@@ -54,7 +54,7 @@ def variance_without_the_bound(case: Case, method: rs.HrtSoc) -> float:
 
 def variance_row(case: Case, method: rs.HrtSoc, nodes: int = 100) -> dict[str, Any]:
     """One setting's exact variance, from a recursion on ``nodes`` states."""
-    log_moment = method.sampler(case.problem).log_moment_by(Recursion(case.problem, nodes))
+    log_moment = method.sampler(case.problem).log_moment_by(MomentRecursion(case.problem, nodes))
     return case.labels | {
         "method": method.name,
         "mesh": method.mesh,

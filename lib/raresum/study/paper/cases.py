@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 import raresum as rs
-from raresum.methods.base import Method, Sampler
+from raresum.methods.base import KnownMomentSampler, Method, Sampler
 from raresum.methods.hrt.backward import Stage
-from raresum.methods.hrt.moments import KnownMomentSampler
 from raresum.model.problem import Problem
 from raresum.study.columns import Column, Deterministic
 from raresum.study.paper.parameters import PaperParameters

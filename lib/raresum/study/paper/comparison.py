@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raresum.methods.base import Method, Sampler
+from raresum.methods.base import KnownMomentSampler, Method, Sampler
 from raresum.methods.baselines import BASELINES
 from raresum.methods.baselines.exp_tilt import ExpTilt
 from raresum.methods.hrt import HrtSoc
 from raresum.methods.hrt.blocks import block_sizes
-from raresum.methods.hrt.moments import KnownMomentSampler
 from raresum.study.paper.cases import CASE_COLUMNS, Case, samples_needed
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.paper.timing import Effort, run, timed
