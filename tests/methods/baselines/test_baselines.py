@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import raresum as rs
 from hard_cases import SCALES
@@ -151,3 +151,15 @@ def test_each_path_gets_exactly_its_count_of_terms():
     for paths, terms in ragged_terms(LogNormal(0, 1), counts, np.random.default_rng(1)):
         drawn[paths] += (terms > 0).sum(axis=0)
     assert drawn.tolist() == [0, 3, 1, 100_000, 0]
+
+
+@pytest.mark.parametrize("method", ["cov-scaling", "exp-tilt"])
+def test_the_point_of_a_failed_search_is_not_used(method, monkeypatch):
+    def fail(objective, start, **options):
+        return optimize.OptimizeResult(x=np.full_like(start, 1e3), success=False)
+
+    terms, payoff = [stats.lognorm(1)] * 2, rs.above(60)
+    exact = rs.Sum(terms).expect(payoff)
+    monkeypatch.setattr(optimize, "minimize", fail)
+    result = rs.estimate(terms, payoff, method=method, samples=20_000, rng=1)
+    assert abs(result.value - exact) < 4 * result.stderr < exact / 2

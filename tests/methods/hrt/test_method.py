@@ -90,6 +90,8 @@ def test_the_last_block_takes_the_remainder(block, terms, sizes):
         ({"mesh": 10**7}, ValueError),
         ({"mesh": 2.5}, TypeError),
         ({"mesh": True}, TypeError),
+        ({"mesh": np.nan}, TypeError),
+        ({"mesh": np.inf}, TypeError),
         ({"s_max": 0}, ValueError),
         ({"s_max": np.nan}, ValueError),
         ({"s_max": np.inf}, ValueError),
@@ -124,3 +126,8 @@ def test_a_sampler_draws_the_same_after_pickling():
         for one in (sampler, pickle.loads(pickle.dumps(sampler)))
     )
     np.testing.assert_array_equal(first, second)
+
+
+def test_a_whole_float_is_a_size():
+    assert rs.HrtSoc(mesh=20.0, block=[2.0, 8]) == rs.HrtSoc(mesh=20, block=(2, 8))
+    assert type(rs.HrtSoc(block=np.float64(2)).block) is int

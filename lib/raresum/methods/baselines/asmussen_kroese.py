@@ -10,7 +10,9 @@ from raresum.methods.baselines.naive import ragged_terms
 from raresum.model.laws import Law
 from raresum.model.payoffs import Above
 from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, in_logs
+
+_LEAST_CHUNK = 2**7  # a path holds a row for each law, but fewer paths are all overhead
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,9 @@ class _FixedSampler(Sampler):
 
     @property
     def chunk(self) -> int:  # type: ignore[override]
-        return max(2**15 // len(self.groups), 2**7)
+        return max(Sampler.chunk // len(self.groups), _LEAST_CHUNK)
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         total, largest = np.zeros(size), np.zeros(size)
         for law, repeats in self.groups:
@@ -69,6 +72,7 @@ class _CompoundSampler(Sampler):
     problem: Problem
     threshold: float
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         assert self.problem.count is not None
         law, counts = self.problem.terms[0], self.problem.count.sample(size, rng)
@@ -76,8 +80,7 @@ class _CompoundSampler(Sampler):
         for paths, terms in ragged_terms(law, counts - 1, rng):
             total[paths] += terms.sum(axis=0)
             largest[paths] = np.maximum(largest[paths], terms.max(axis=0))
-        with np.errstate(divide="ignore"):
-            return Draws(np.log(counts) + law.logsf(np.maximum(largest, self.threshold - total)))
+        return Draws(np.log(counts) + law.logsf(np.maximum(largest, self.threshold - total)))
 
 
 def _all_but_one(combine: np.ufunc, rows: Array) -> Array:

@@ -6,10 +6,15 @@ import numpy as np
 from scipy import optimize
 
 from raresum.methods.base import Draws, KnownMomentSampler, Method
+from raresum.methods.floats import LOG_RANGE
 from raresum.methods.hrt.forward import twisted_step
-from raresum.methods.hrt.moments import MomentRecursion, twist_weight
+from raresum.methods.hrt.moments import COARSE_CELLS, MomentRecursion, twist_weight
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
+from raresum.numerics.arrays import in_logs
+
+_FIRST_STEP = (-0.5, 0)  # in ln rate: rates up to 1 always have a finite moment
+_TOLERANCE = 0.02  # on ln rate, in which the moment is flat at its minimum
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Hrt(Method):
 
     name = "hrt"
 
+    @in_logs
     def misfit(self, problem: Problem) -> str | None:
         if reason := super().misfit(problem):
             return reason
@@ -27,6 +33,7 @@ class Hrt(Method):
             return "its twist needs one term alone to be able to reach the threshold"
         return None
 
+    @in_logs
     def sampler(self, problem: Problem) -> "ConstantTwistSampler":
         assert isinstance(problem.payoff, Below | Above)
         rate = len(problem.terms) / _extreme_hazard(problem, problem.payoff)
@@ -41,16 +48,19 @@ class HrtTuned(Method):
 
     name = "hrt-tuned"
 
+    @in_logs
     def sampler(self, problem: Problem) -> "ConstantTwistSampler":
-        recursion = MomentRecursion(problem, nodes=40)
+        recursion = MomentRecursion(problem, COARSE_CELLS)
 
         def log_moment(log_rate: float) -> float:
-            rate = np.exp(np.clip(log_rate, -690, 690))
+            rate = np.exp(np.clip(log_rate, -LOG_RANGE, LOG_RANGE))
             return float(recursion.constant(twist_weight(rate * np.ones(1)))[0])
 
         # The moment is log-convex in the rate, so walking downhill brackets its one minimum.
-        best = optimize.minimize_scalar(log_moment, bracket=(-0.5, 0), options={"xtol": 0.02})
-        return ConstantTwistSampler(problem, float(np.exp(np.clip(best.x, -690, 690))))
+        best = optimize.minimize_scalar(
+            log_moment, bracket=_FIRST_STEP, options={"xtol": _TOLERANCE}
+        )
+        return ConstantTwistSampler(problem, float(np.exp(np.clip(best.x, -LOG_RANGE, LOG_RANGE))))
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class ConstantTwistSampler(KnownMomentSampler):
     problem: Problem
     rate: float
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         sums, log_weight = np.zeros(size), np.zeros(size)
         for law in self.problem.terms:
@@ -65,6 +76,7 @@ class ConstantTwistSampler(KnownMomentSampler):
         log_payoff, signs = self.problem.payoff.log_abs(sums)
         return Draws(log_payoff + log_weight, signs)
 
+    @in_logs
     def log_second_moment(self) -> float:
         return float(MomentRecursion(self.problem).constant(twist_weight(np.array([self.rate])))[0])
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raresum.methods.base import Draws, KnownMomentSampler, Method
-from raresum.methods.baselines.gaussian import GaussianEvent, gaussian_misfit, nearest_point
+from raresum.methods.baselines.gaussian import CHUNK, GaussianEvent, gaussian_misfit, nearest_point
 from raresum.methods.hrt.moments import MomentRecursion, no_weight
 from raresum.model.laws import Law, LogNormal
 from raresum.model.payoffs import SinrOutage
 from raresum.model.problem import Problem
+from raresum.numerics.arrays import in_logs
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,14 @@ class CovScaling(Method):
     def misfit(self, problem: Problem) -> str | None:
         return super().misfit(problem) or gaussian_misfit(problem)
 
+    @in_logs
     def sampler(self, problem: Problem) -> "CovScalingSampler":
         event = GaussianEvent.of(problem)
         # The distance has local minima: all terms rising together, or one of them alone.
         alone = [event.loading[k] * -event.mean[k] / event.variances[k] for k in set(event.twins())]
         starts = [np.zeros(event.dimension), *alone]
-        distance = min(np.square(nearest_point(event, event.mean, start)).sum() for start in starts)
+        found = [nearest_point(event, event.mean, start) for start in starts]
+        distance = min(point @ point for point in [*found, *alone] if point is not None)
         theta = 1 - event.dimension / max(distance, event.dimension)
         return CovScalingSampler(problem, event, float(theta))
 
@@ -37,14 +40,16 @@ class CovScalingSampler(KnownMomentSampler):
     event: GaussianEvent
     theta: float
 
-    chunk = 2**12
+    chunk = CHUNK
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         scores = rng.normal(0, 1 / np.sqrt(1 - self.theta), (self.event.dimension, size))
         log_weight = -self.theta / 2 * np.einsum("ij,ij->j", scores, scores)
         log_weight -= self.event.dimension / 2 * np.log1p(-self.theta)
         return Draws(np.where(self.event.occurs(self.event.exponents(scores)), log_weight, -np.inf))
 
+    @in_logs
     def log_second_moment(self) -> float:
         """(1 - θ²)^(-d/2) times the event's probability with every variance divided by 1 + θ."""
 

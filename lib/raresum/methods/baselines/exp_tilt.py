@@ -7,12 +7,12 @@ from scipy import special
 
 from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.baselines.exp_tilt_moment import log_stratum_moment
-from raresum.methods.baselines.gaussian import GaussianEvent, gaussian_misfit, nearest_point
+from raresum.methods.baselines.gaussian import CHUNK, GaussianEvent, gaussian_misfit, nearest_point
 from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, in_logs
 
-_DEFENSIVE_SHARE = 0.01
-_PILOT = 2**12
+_DEFENSIVE_SHARE = 0.01  # of the samples, spread evenly: it costs at most 1% in variance
+_PILOT = 2**12  # draws that place a shift to a few hundredths of a standard deviation
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class ExpTilt(Method):
     def misfit(self, problem: Problem) -> str | None:
         return super().misfit(problem) or gaussian_misfit(problem)
 
+    @in_logs
     def sampler(self, problem: Problem) -> "ExpTiltSampler":
         event = GaussianEvent.of(problem)
         shifts = np.empty((len(event.mean), event.dimension))
@@ -57,8 +58,9 @@ class ExpTiltSampler(KnownMomentSampler):
     shifts: Array
     shares: Array
 
-    chunk = 2**12
+    chunk = CHUNK
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         strata = rng.choice(len(self.shares), size, p=self.shares)
         shifts = self.shifts.T.take(strata, axis=1)
@@ -68,6 +70,7 @@ class ExpTiltSampler(KnownMomentSampler):
         log_weight = constants[strata] - np.einsum("ij,ij->j", shifts, scores)
         return Draws(np.where(_in_stratum(self.event, scores, strata), log_weight, -np.inf))
 
+    @in_logs
     def log_second_moment(self) -> float:
         if not self.event.has_signal:
             raise ValueError("the exact second moment of exp-tilt needs an SINR problem")
@@ -91,7 +94,8 @@ def _asymptotic_shift(event: GaussianEvent, stratum: int) -> Array:
     leads = {"type": "ineq", "fun": lambda shift: head_start + lead @ shift, "jac": lambda _: lead}
     alone = event.loading[stratum] * -event.mean[stratum] / event.variances[stratum]
     offsets = np.where(others, log_means, event.mean)
-    return nearest_point(event, offsets, alone, *([leads] if others.any() else []))
+    nearest = nearest_point(event, offsets, alone, *([leads] if others.any() else []))
+    return alone if nearest is None else nearest
 
 
 def _refined(event: GaussianEvent, stratum: int, shift: Array, rounds: int) -> Array:

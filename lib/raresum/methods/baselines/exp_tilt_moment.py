@@ -13,8 +13,9 @@ from scipy import special, stats
 from raresum.methods.baselines.gaussian import GaussianEvent
 from raresum.numerics.arrays import Array, in_logs, log_sum
 
-_BINS = 128
-_SCORE_SPACING = 0.4
+_BINS = 128  # lattice steps up to the leading term; the error falls like their square
+_SCORE_SPACING = 0.4  # ample for the midpoint rule on a normal density
+_SCORE_REACH = 6.0  # standard deviations, past which 1e-9 of the mass lies
 
 
 @in_logs
@@ -35,8 +36,8 @@ def log_stratum_moment(event: GaussianEvent, stratum: int, shift: Array) -> floa
 
     if stratum == terms:  # the noise leads
         return float(shift @ shift + log_given(noise))
-    first = -6.0 if noise == 0 else max(-6.0, (np.log(noise) - mean[stratum]) / sigma[stratum])
-    last = max(first, 0) + 6 + 2 * np.linalg.norm(shift)
+    first = max(-_SCORE_REACH, (np.log(noise) - mean[stratum]) / sigma[stratum])
+    last = max(first, 0) + _SCORE_REACH + 2 * np.linalg.norm(shift)
     scores = np.arange(first + _SCORE_SPACING / 2, last, _SCORE_SPACING)
     given = [log_given(leader) for leader in np.exp(mean[stratum] + sigma[stratum] * scores)]
     log_probability = special.logsumexp(given + stats.norm.logpdf(scores), b=_SCORE_SPACING)

@@ -13,6 +13,11 @@ from raresum.methods.hrt.moments import MomentRecursion
 from raresum.model.laws import Law, LogNormal
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
+from raresum.numerics.arrays import in_logs
+
+_FAR_HAZARDS = np.array([150.0, 300.0, 600.0])  # doubling, and short of underflow
+_LINEAR_GROWTH = 2.05  # an exponential tail doubles its steps between them; a gamma's nearly does
+_LOG_BRACKET = (-20.0, 30.0)  # of θ over its guess: from no twist in effect to a bounded law's end
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class ExpTwist(Method):
 
     name = "exp-twist"
 
+    @in_logs
     def misfit(self, problem: Problem) -> str | None:
         if reason := super().misfit(problem):
             return reason
@@ -30,6 +36,7 @@ class ExpTwist(Method):
             return "a right tail needs terms with an exponential moment, and these are heavy-tailed"
         return None
 
+    @in_logs
     def sampler(self, problem: Problem) -> "ExpTwistSampler":
         assert isinstance(problem.payoff, Below | Above)
         left = isinstance(problem.payoff, Below)
@@ -57,6 +64,7 @@ class ExpTwistSampler(KnownMomentSampler):
     theta: float
     groups: tuple[tuple[Tilted, int], ...]
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         sums, log_weight = np.zeros(size), np.zeros(size)
         for tilted, repeats in self.groups:
@@ -66,6 +74,7 @@ class ExpTwistSampler(KnownMomentSampler):
                 log_weight += log_ratio
         return Draws(self.problem.payoff.log_abs(sums)[0] + log_weight)
 
+    @in_logs
     def log_second_moment(self) -> float:
         growth = MomentRecursion(self.problem).constant(
             lambda nodes: self.theta * nodes.step[..., None]
@@ -75,8 +84,8 @@ class ExpTwistSampler(KnownMomentSampler):
 
 def _is_heavy(law: Law) -> bool:
     """Whether the hazard function grows more slowly than a line, far out."""
-    near, middle, far = law.inverse_hazard(np.array([150.0, 300.0, 600.0]))
-    return law.upper == np.inf and not far - middle <= 2.05 * (middle - near)
+    near, middle, far = law.inverse_hazard(_FAR_HAZARDS)
+    return law.upper == np.inf and not far - middle <= _LINEAR_GROWTH * (middle - near)
 
 
 def _root(overshoot: Callable[[float], float], guess: float) -> float:
@@ -85,7 +94,7 @@ def _root(overshoot: Callable[[float], float], guess: float) -> float:
     def signed(log_ratio: float) -> float:
         return np.sign(guess) * overshoot(guess * np.exp(log_ratio))
 
-    low, high = -20.0, 30.0
+    low, high = _LOG_BRACKET
     if signed(low) <= 0:
         return guess * np.exp(low)
     if signed(high) >= 0:

@@ -10,7 +10,8 @@ from raresum.model.payoffs import Above, SinrOutage
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array, log_sum
 
-MOST_TERMS = 100
+MOST_TERMS = 100  # each distinct term costs a search that is cubic in their number
+CHUNK = 2**12  # fewer paths at once than other samplers, as each holds all its terms
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,11 @@ class GaussianEvent:
 
 def nearest_point(
     event: GaussianEvent, offsets: Array, start: Array, *constraints: dict[str, object]
-) -> Array:
-    """The locally shortest ξ with Σ exp(offsets + loading ξ) ≥ 1, under SLSQP's ``constraints``."""
+) -> Array | None:
+    """The locally shortest ξ with Σ exp(offsets + loading ξ) ≥ 1, under SLSQP's ``constraints``.
+
+    It is None if the search fails, since SLSQP's last point may then lie anywhere.
+    """
 
     def log_total(scores: Array) -> Array:
         return log_sum(offsets + event.loading @ scores)
@@ -79,13 +83,14 @@ def nearest_point(
     def gradient(scores: Array) -> Array:
         return np.exp(offsets + event.loading @ scores - log_total(scores)) @ event.loading
 
-    return optimize.minimize(
+    search = optimize.minimize(
         lambda scores: (scores @ scores / 2, scores),
         start,
         jac=True,
         method="SLSQP",
         constraints=[{"type": "ineq", "fun": log_total, "jac": gradient}, *constraints],
-    ).x
+    )
+    return search.x if search.success else None
 
 
 def gaussian_misfit(problem: Problem) -> str | None:

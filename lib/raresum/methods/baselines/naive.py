@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.methods.base import Draws, KnownMomentSampler, Method
+from raresum.methods.base import Draws, KnownMomentSampler, Method, Sampler
 from raresum.methods.hrt.moments import MomentRecursion, no_weight
 from raresum.model.laws import Law
 from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, in_logs
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Naive(Method):
 class NaiveSampler(KnownMomentSampler):
     problem: Problem
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         sums = np.zeros(size)
         if self.problem.count is None:
@@ -40,6 +41,7 @@ class NaiveSampler(KnownMomentSampler):
                 sums[paths] += terms.sum(axis=0)
         return Draws(*self.problem.payoff.log_abs(sums))
 
+    @in_logs
     def log_second_moment(self) -> float:
         if self.problem.count is not None:
             raise ValueError("the exact second moment needs a fixed number of terms")
@@ -56,7 +58,7 @@ def ragged_terms(
     paths, drawn = np.flatnonzero(counts > 0), 0
     while len(paths):
         needed = counts[paths] - drawn
-        depth = int(min(max(2**15 // len(paths), 1), needed.max()))
+        depth = int(min(max(Sampler.chunk // len(paths), 1), needed.max()))
         terms = law.sample(depth * len(paths), rng).reshape(depth, -1)
         yield paths, np.where(np.arange(depth)[:, None] < needed, terms, 0)
         paths, drawn = paths[needed > depth], drawn + depth

@@ -6,11 +6,23 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
+from raresum.methods.floats import TINY
 from raresum.model.laws import Law, LogNormal
 from raresum.numerics.arrays import Array, log_sum
 from raresum.numerics.density import MAX_DEPTH
 
-_CELLS = 1024
+_SCORE_STEP = 0.25  # of the peak's width: the trapezoid rule is then exact to rounding
+_SCORE_REACH = 9  # standard deviations, past which the mass is lost in rounding
+_SPARE_SHARE, _SPARE_TRIES = 1.01, 16  # so that one round of rejection is mostly enough
+
+# The grid of hazards on which any other law is tilted. Its errors cost variance, and no bias.
+_GRID = 4096
+_SLIGHT_GAP = 0.01  # of a term's even share of the slack
+_LEAST_HAZARD = 1e-9  # the mass below the grid, as a share of that within such a gap
+_LAST_HAZARD = 100.0  # where the tilt does not favour large terms
+_PAST_THRESHOLD = 30  # times the threshold's hazard, where it does
+
+_CELLS = 1024  # of the broken line from which terms are drawn
 _LAST_ROOT = 4.0  # the table ends where exp(-4²) of the tilted mass remains
 
 
@@ -47,8 +59,8 @@ class LogNormalFamily:
     def _nodes(self, theta: float) -> tuple[float, Array, Array]:
         mu, sigma = self.law.mu, self.law.sigma
         saddle = float(special.wrightomega(np.log(theta * sigma**2) + mu))  # Lambert's W
-        spacing = 0.25 / max(np.sqrt(1 + saddle), sigma)
-        scores = np.arange(-9, 9 + sigma, spacing) - saddle / sigma
+        spacing = _SCORE_STEP / max(np.sqrt(1 + saddle), sigma)
+        scores = np.arange(-_SCORE_REACH, _SCORE_REACH + sigma, spacing) - saddle / sigma
         terms = np.exp(mu + sigma * scores)
         return saddle, terms, np.log(spacing / np.sqrt(2 * np.pi)) - scores**2 / 2 - theta * terms
 
@@ -73,7 +85,7 @@ class _TiltedLogNormal:
         acceptance = np.exp(self.log_transform - min(log_envelope, 0))
         terms, filled = np.empty(size), 0
         while filled < size:
-            tries = int((size - filled) / acceptance * 1.01) + 16
+            tries = int((size - filled) / acceptance * _SPARE_SHARE) + _SPARE_TRIES
             if log_envelope < 0:
                 proposals = rng.gamma(shape, 1 / self.theta, tries)
                 with np.errstate(divide="ignore"):
@@ -94,12 +106,13 @@ class TabulatedFamily:
     """Any law, on a geometric grid of its hazard that covers what the event needs."""
 
     def __init__(self, law: Law, slack: float, terms: int, left: bool) -> None:
-        share, whole = -law.logsf(law.lower + slack * np.array([0.01 / terms, 1]))
-        smallest = max(1e-9 * min(share, 1), 1e-300) if left else 1e-9
+        share, whole = -law.logsf(law.lower + slack * np.array([_SLIGHT_GAP / terms, 1]))
+        smallest = max(_LEAST_HAZARD * min(share, 1), TINY) if left else _LEAST_HAZARD
         # Past the depth of its table, a law's quantiles are extrapolated and may overflow.
-        largest = 100.0 if left or whole == np.inf else min(30 * (1 + whole), MAX_DEPTH)
+        farthest = min(_PAST_THRESHOLD * (1 + whole), MAX_DEPTH)
+        largest = _LAST_HAZARD if left or whole == np.inf else farthest
         self.law = law
-        self.hazards = np.geomspace(smallest, largest, 4096)
+        self.hazards = np.geomspace(smallest, largest, _GRID)
         self.excess = law.inverse_hazard(self.hazards) - law.lower
         spacing = np.log(self.hazards[1] / self.hazards[0])
         self.log_mass = np.log(self.hazards * spacing) - self.hazards
@@ -119,7 +132,7 @@ class TabulatedFamily:
         knots = np.linspace(0, _LAST_ROOT, _CELLS + 1) ** 2
         hazards = np.interp(knots, np.append(0, tilted), np.append(0, self.hazards))
         hazards[0] = 0
-        slopes = np.maximum(np.diff(hazards) / np.diff(knots), 1e-300)
+        slopes = np.maximum(np.diff(hazards) / np.diff(knots), TINY)
         slopes = np.append(slopes, max(slopes[-1], 1))  # bounds the weights past the table
         log_transform = log_total - theta * self.law.lower
         return _TiltedTable(self.law, hazards - slopes * knots, slopes, log_transform)

@@ -6,17 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
+from raresum.methods.floats import TINY
 from raresum.methods.hrt.blocks import block_nodes
 from raresum.methods.hrt.horizon import Horizon
 from raresum.methods.hrt.twist import best_rate, log_cost
 from raresum.model.laws import Law
 from raresum.model.payoffs import Above, SinrOutage
 from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.arrays import EPSILON, Array, Indices, in_logs
 
 _MOST_MARKS = 32  # mesh nodes that split the quadrature; so the cost grows like K, not K²
 _ROUGH_RATIO = 30.0  # between the rates of neighbouring nodes, compounded over a block
-_SAFE_RATE = 1.5
+_SAFE_RATE = 1.5  # halfway from no twist to the rate of 2, where the variance is infinite
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Value:
         if self.log_nodes is None:
             return 2 * self.horizon.log_payoff(states)
         # Each cell has its own scale: across the mesh, u may span more than a float can.
-        scale = np.maximum(np.maximum(self.log_nodes[:-1], self.log_nodes[1:]), -1e300)
+        scale = np.maximum(np.maximum(self.log_nodes[:-1], self.log_nodes[1:]), -1 / TINY)
         left, right = np.exp(self.log_nodes[:-1] - scale), np.exp(self.log_nodes[1:] - scale)
         cell, offset = _locate(self.mesh, states, hold=False)
         line = np.log(np.maximum(left[cell] + (right - left)[cell] * offset, 0)) + scale[cell]
@@ -128,7 +129,7 @@ def _locate(mesh: Array, states: Array, hold: bool) -> tuple[Indices, Array]:
     cells = len(mesh) - 1
     offset = states - mesh[0]
     offset *= cells / (mesh[-1] - mesh[0])
-    inside = np.clip(offset, 0, cells * (1 - 2**-52), out=offset if hold else None)
+    inside = np.clip(offset, 0, cells * (1 - EPSILON), out=offset if hold else None)
     cell = inside.astype(np.intp)
     offset -= cell
     return cell, offset

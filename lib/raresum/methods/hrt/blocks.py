@@ -5,12 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from raresum.methods.hrt.quadrature import HazardNodes, hazard_nodes
+from raresum.methods.floats import TINY
+from raresum.methods.hrt.quadrature import NEGLIGIBLE_HAZARD, HazardNodes, hazard_nodes
 from raresum.model.laws import Law, LogNormal
 from raresum.numerics.arrays import Array, log_sum
 
-_JOINT_NODES = 4096
-_CONCENTRATIONS = np.array([1, 0.4, 0.15, 1])
+_JOINT_NODES = 4096  # the rule's error falls like their square root, to a few percent
+_CONCENTRATIONS = np.array([1, 0.4, 0.15, 1])  # Dirichlet laws: half uniform, half in the corners
+_SLIGHT_GAP = 1e-2  # of a term's even share of the slack: a step that the value barely feels
+_BELOW_SLIGHT = 1e-3  # the grid starts at this share of such a step's hazard
+_HAZARD_AT_END = 20  # stands for the infinite hazard at the end of a bounded law
+_LEAST_PART = 1e-100  # keeps the logarithm of a share finite
 
 
 def block_sizes(block: int | Sequence[int], terms: int) -> tuple[int, ...]:
@@ -48,10 +53,11 @@ def joint_nodes(terms: Sequence[Law], reach: float, closed: bool) -> HazardNodes
     """
     size = len(terms)
     slack = max(reach - sum(law.lower for law in terms), 0)
-    gaps = slack * np.array([1e-2 / size, 1])
+    gaps = slack * np.array([_SLIGHT_GAP / size, 1])
     near, far = -np.array([law.logsf(law.lower + gaps) for law in terms]).T
-    smallest = max(min(near.min(), 1) * 1e-3, 1e-300)
-    largest = np.where(np.isfinite(far), far, 20).max() * size + (1e-290 if closed else 40)
+    smallest = max(min(near.min(), 1) * _BELOW_SLIGHT, TINY)
+    largest = np.where(np.isfinite(far), far, _HAZARD_AT_END).max() * size
+    largest += _JOINT_NODES * TINY if closed else NEGLIGIBLE_HAZARD  # the grid must rise
     total = np.geomspace(smallest, largest, _JOINT_NODES)
     shares, log_share_weight = _splits(size)
     step = np.sum(
@@ -69,7 +75,7 @@ def _splits(size: int) -> tuple[Array, Array]:
     There one term makes up the whole block, and a strong twist has its largest weights.
     """
     concentration = np.resize(_CONCENTRATIONS, _JOINT_NODES)
-    parts = np.random.default_rng(0).gamma(concentration, size=(size, _JOINT_NODES)) + 1e-100
+    parts = np.random.default_rng(0).gamma(concentration, size=(size, _JOINT_NODES)) + _LEAST_PART
     shares = parts / parts.sum(axis=0)
     each = _CONCENTRATIONS[:, None]
     log_densities = (each - 1) * np.log(shares).sum(axis=0)

@@ -11,7 +11,7 @@ from raresum.methods.hrt.backward import Stage
 from raresum.methods.hrt.moments import MomentRecursion
 from raresum.model.laws import Law
 from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import Array, in_logs
 
 
 def twisted_step(
@@ -46,11 +46,13 @@ class ControlledSampler(KnownMomentSampler):
                 twisted_step(law, rate, sums, log_weight, rng)
                 yield sums, log_weight
 
+    @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         *_, (sums, log_weight) = self.walk(size, rng)
         log_payoff, signs = self.problem.payoff.log_abs(sums)
         return Draws(log_payoff + log_weight, signs)
 
+    @in_logs
     def log_second_moment(self) -> float:
         return self.log_moment_by(MomentRecursion(self.problem))
 

@@ -4,9 +4,17 @@ from collections import Counter
 
 import numpy as np
 
+from raresum.methods.floats import TINY
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array
+
+_JUST_INSIDE = 1e-30  # of the window: where g is read in place of the least sum
+
+# The hazards at which a sum's routes are priced, more closely where most events lie.
+_MOST_COST = 700  # nats: a probability below exp(-700) all but underflows
+_HAZARDS = np.append(np.geomspace(1e-100, 1e-6, 400), np.geomspace(1e-6, _MOST_COST, 800)[1:])
+_BUDGETS = (50, 200, _MOST_COST)  # nats: the search widens until the peak lies well inside
 
 
 class Horizon:
@@ -36,7 +44,7 @@ class Horizon:
     def log_payoff(self, sums: Array) -> Array:
         """ln |g|, asked only strictly inside the sum's support: elsewhere g may be undefined."""
         least = self._least_to_come[0]
-        just_above = least + max(np.spacing(least), 1e-30 * (self.s_max - least))
+        just_above = least + max(np.spacing(least), _JUST_INSIDE * (self.s_max - least))
         inside = np.where(sums > least, np.minimum(sums, self._most), just_above)
         return self.payoff.log_abs(inside)[0]
 
@@ -44,7 +52,7 @@ class Horizon:
         """ln of how far the envelope of |g| falls past the window, along rows of rising states."""
         log_abs = self.log_payoff(np.maximum(states, self.high[step]) + self._least_to_come[step])
         envelope = np.maximum.accumulate(log_abs[:, ::-1], axis=1)[:, ::-1]
-        return envelope - np.maximum(envelope[:, :1], -1e300)
+        return envelope - np.maximum(envelope[:, :1], -1 / TINY)
 
 
 def largest_relevant_sum(problem: Problem, drop: float) -> float:
@@ -53,7 +61,7 @@ def largest_relevant_sum(problem: Problem, drop: float) -> float:
     A sum strays by all terms moving together, or by one alone. A term at hazard e costs
     e - 1 - ln e nats, which prices both routes with no convolution.
     """
-    hazards = np.concatenate([np.geomspace(1e-100, 1e-6, 400), np.geomspace(1e-6, 700, 800)[1:]])
+    hazards = _HAZARDS
     cost = hazards - 1 - np.log(hazards)
     together, typical, jump = np.zeros_like(hazards), 0.0, np.zeros_like(hazards)
     for law, repeats in Counter(problem.terms).items():
@@ -64,10 +72,10 @@ def largest_relevant_sum(problem: Problem, drop: float) -> float:
     sums = np.concatenate([together, typical + jump[hazards > 1]])
     costs = np.concatenate([len(problem.terms) * cost, cost[hazards > 1]])
     least = sum(law.lower for law in problem.terms)
-    usable = np.isfinite(sums) & (sums > least) & (costs < 700)
+    usable = np.isfinite(sums) & (sums > least) & (costs < _MOST_COST)
     sums, costs = sums[usable], costs[usable]
     # Likely sums come first: far out, a user's payoff may overflow or be undefined.
-    for budget in (50, 200, 700):
+    for budget in _BUDGETS:
         near = costs < budget
         score = problem.payoff.log_abs(sums[near])[0] - costs[near]
         if score.max() > -np.inf and costs[near][score.argmax()] < budget / 2:

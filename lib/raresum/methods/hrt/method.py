@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite
-from numbers import Integral, Real
-from typing import Literal
+from numbers import Real
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,12 +12,16 @@ from raresum.methods.hrt.backward import backward_pass
 from raresum.methods.hrt.blocks import block_sizes
 from raresum.methods.hrt.forward import ControlledSampler, SolvingSampler
 from raresum.methods.hrt.horizon import Horizon, largest_relevant_sum
-from raresum.methods.hrt.moments import MomentRecursion
+from raresum.methods.hrt.moments import COARSE_CELLS, MomentRecursion
+from raresum.model import checks
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
+from raresum.numerics.arrays import in_logs
 
+# The backward pass holds a row of quadrature nodes for each cell, and solves for each control.
 MOST_CELLS = 5_000
 MOST_CONTROLS = 2_000_000
+_REACH_FACTORS = (1, 0.4, 2)  # the S̄ to try, around a rough guess that is preferred in a tie
 
 
 @dataclass(frozen=True)
@@ -54,22 +57,16 @@ class HrtSoc(Method):
     forward: Literal["interpolate", "solve"] = "interpolate"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "mesh", _positive_integer(self.mesh, "mesh"))
-        if self.mesh > MOST_CELLS:
-            raise ValueError(f"mesh must be at most {MOST_CELLS:,}, not {self.mesh:,}")
+        object.__setattr__(self, "mesh", _size("mesh", self.mesh, MOST_CELLS))
         if self.s_max is not None:
-            if isinstance(self.s_max, bool) or not isinstance(self.s_max, Real):
-                raise TypeError(f"s_max must be a number or None, not {self.s_max!r}")
-            if not (isfinite(self.s_max) and self.s_max > 0):
-                raise ValueError(f"s_max must be positive and finite, not {self.s_max!r}")
-            object.__setattr__(self, "s_max", float(self.s_max))
+            object.__setattr__(self, "s_max", checks.positive("s_max", self.s_max))
         block = self.block.tolist() if isinstance(self.block, np.ndarray) else self.block
         if isinstance(block, Sequence) and not isinstance(block, str | bytes):
             if not block:
                 raise ValueError("block must list at least one size")
-            block = tuple(_positive_integer(size, "each size in block") for size in block)
+            block = tuple(_size("each size in block", size) for size in block)
         else:
-            block = _positive_integer(block, "block")
+            block = _size("block", block)
         object.__setattr__(self, "block", block)
         if self.forward not in ("interpolate", "solve"):
             raise ValueError(f"forward must be 'interpolate' or 'solve', not {self.forward!r}")
@@ -79,6 +76,7 @@ class HrtSoc(Method):
         largest = max(self.block) if isinstance(self.block, Sequence) else self.block
         return "hrt-soc" if largest == 1 else "hrt-soc-ag"
 
+    @in_logs
     def sampler(self, problem: Problem) -> ControlledSampler:
         terms = len(problem.terms)
         sizes = block_sizes(self.block, terms)
@@ -96,7 +94,7 @@ class HrtSoc(Method):
         ]
         best = options[0]
         if len(options) > 1:
-            coarse = MomentRecursion(problem, nodes=40)
+            coarse = MomentRecursion(problem, COARSE_CELLS)
             best = min(options, key=lambda option: option.log_moment_by(coarse))
         return SolvingSampler(problem, best.stages) if self.forward == "solve" else best
 
@@ -108,15 +106,14 @@ def _horizons(problem: Problem, s_max: float | None) -> list[Horizon]:
     least = sum(law.lower for law in problem.terms)
     if s_max is None:
         reach = largest_relevant_sum(problem, drop=1) - least
-        return [Horizon(problem, least + factor * reach) for factor in (1, 0.4, 2)]
+        return [Horizon(problem, least + factor * reach) for factor in _REACH_FACTORS]
     if s_max <= least:
         raise ValueError(f"s_max must exceed {least:g}, the least possible sum")
     return [Horizon(problem, s_max)]
 
 
-def _positive_integer(value: object, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+def _size(name: str, value: Any, most: float = np.inf) -> int:
+    """A whole number from 1 up. Any other kind of number, such as 2.5, is of the wrong type."""
+    if isinstance(value, Real) and value % 1 != 0:
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, not {value}")
-    return int(value)
+    return checks.whole(name, value, 1, most)

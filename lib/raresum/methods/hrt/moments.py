@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
+from raresum.methods.floats import TINY
 from raresum.methods.hrt.horizon import Horizon, largest_relevant_sum
 from raresum.methods.hrt.quadrature import HazardNodes, hazard_nodes
 from raresum.model.laws import Law
@@ -18,8 +19,13 @@ from raresum.model.payoffs import Above, Below, Function
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array, log_sum
 
-_NODES_PER_MARK = 10
-_LADDER_SPACING = 0.4  # in ln rate
+FINE_CELLS = 200  # gives a moment to about three digits
+COARSE_CELLS = 40  # enough to rank samplers
+_NODES_PER_MARK = 10  # w is smooth, so only every tenth node of the mesh splits the quadrature
+_DROP = 25  # nats: the mesh ends where the payoff's share has fallen to about 1e-11
+_PEAK_PARTS = 10  # the mesh is even up to a tenth of the way to the peak, then geometric
+_LADDER_SPACING = 0.4  # in ln rate, in which ln w is smooth enough for a cubic
+_LADDER_MARGIN = 0.05  # keeps the rungs apart when all the rates are equal
 _NOTHING = -1e5  # stands for ln 0, which cannot be interpolated
 
 LogWeight = Callable[[HazardNodes], Array]
@@ -39,18 +45,18 @@ def no_weight(nodes: HazardNodes) -> Array:
 class MomentRecursion:
     """The recursion for w on one problem, from w(N, s) = |g(s)|^power."""
 
-    def __init__(self, problem: Problem, nodes: int = 200, power: int = 2) -> None:
+    def __init__(self, problem: Problem, cells: int = FINE_CELLS, power: int = 2) -> None:
         self.problem, self.power = problem, power
         if isinstance(problem.payoff, Below | Above):
             self.horizon = Horizon(problem, problem.payoff.threshold)
             # Graded towards the threshold, where w changes on the scale of what remains.
-            self.fractions = 1 - np.linspace(1, 0, nodes + 1) ** 3
+            self.fractions = 1 - np.linspace(1, 0, cells + 1) ** 3
         else:
-            self.horizon = Horizon(problem, largest_relevant_sum(problem, drop=25))
+            self.horizon = Horizon(problem, largest_relevant_sum(problem, _DROP))
             least = self.horizon.low[-1]
             span = (self.horizon.s_max - least) / (largest_relevant_sum(problem, drop=0) - least)
-            growth = np.log1p(10 * span)
-            self.fractions = np.expm1(np.linspace(0, growth, nodes + 1)) / np.expm1(growth)
+            growth = np.log1p(_PEAK_PARTS * span)
+            self.fractions = np.expm1(np.linspace(0, growth, cells + 1)) / np.expm1(growth)
         self._nodes = lru_cache(maxsize=2)(self._new_nodes)
 
     def constant(self, log_weight: LogWeight) -> Array:
@@ -109,7 +115,7 @@ class MomentRecursion:
         low, high = self._window(step)
         known, wanted = self.fractions[:-1], (sums - low) / (high - low)
         if isinstance(self.problem.payoff, Below | Above):
-            known, wanted = -np.log1p(-known), -np.log(np.maximum(1 - wanted, 1e-300))
+            known, wanted = -np.log1p(-known), -np.log(np.maximum(1 - wanted, TINY))
         # The control has kinks and steps, around which a spline would ring.
         inside = PchipInterpolator(known, log_w)(np.clip(wanted, known[0], known[-1]))
         if isinstance(self.problem.payoff, Function):
@@ -118,5 +124,5 @@ class MomentRecursion:
 
 
 def _ladder(rates: Array) -> Array:
-    low, high = np.log(rates.min()) - 0.05, np.log(rates.max()) + 0.05
+    low, high = np.log(rates.min()) - _LADDER_MARGIN, np.log(rates.max()) + _LADDER_MARGIN
     return np.linspace(low, high, 4 + int((high - low) / _LADDER_SPACING))

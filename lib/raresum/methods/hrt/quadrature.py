@@ -10,9 +10,12 @@ from raresum.numerics.arrays import Array
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
 
+NEGLIGIBLE_HAZARD = 40  # exp(-40) is lost in rounding beside 1
+
+# Panel edges in e. They crowd towards 0, where a left tail lies, and widen as exp(-e) fades.
 _TOWARDS_ZERO = np.array([0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 0.005, 0.02, 0.08, 0.3, 1])
 _BULK = np.array([2.0, 4, 8, 16])
-_PAST_THE_MARKS = np.array([0.3, 1, 2.5, 5, 9, 15, 25, 40])
+_PAST_THE_MARKS = np.array([0.3, 1, 2.5, 5, 9, 15, 25, NEGLIGIBLE_HAZARD])
 
 
 class HazardNodes(NamedTuple):

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from raresum.methods.floats import LOG_RANGE, TINY
 from raresum.numerics.arrays import Array, log_sum
 
 _TOLERANCE = 1e-5  # on the logarithm of the rate
-_MOST_ITERATIONS = 80
+_MOST_ITERATIONS = 80  # bisection alone needs 27
+_SHRINKAGE = 0.7  # a Newton step that shrinks by less gains little on bisection
 
 
 def log_cost(log_mass: Array, hazard: Array, size: int, rate: Array) -> Array:
@@ -24,7 +26,7 @@ def best_rate(log_mass: Array, hazard: Array, size: int) -> Array:
     rows = np.flatnonzero(log_mass.max(axis=1) > -np.inf)
     log_mass, hazard = log_mass[rows], np.broadcast_to(hazard, log_mass.shape)[rows]
     guess = np.zeros(len(rows))
-    low, high, last_move = guess - 690, guess + 690, guess + np.inf
+    low, high, last_move = guess - LOG_RANGE, guess + LOG_RANGE, guess + np.inf
     for _ in range(_MOST_ITERATIONS):
         rate = np.exp(guess)
         scaled = hazard * rate[:, None]
@@ -32,14 +34,14 @@ def best_rate(log_mass: Array, hazard: Array, size: int) -> Array:
         mass = np.exp(mass - mass.max(axis=1, keepdims=True))
         total = mass.sum(axis=1)
         mass *= scaled
-        mean = np.maximum(mass.sum(axis=1) / total, 1e-300)
+        mean = np.maximum(mass.sum(axis=1) / total, TINY)
         excess = np.log(mean / size)
         slope = 1 + np.maximum(np.einsum("ij,ij->i", mass, scaled) / (total * mean) - mean, 0)
         low = np.maximum(low, guess - np.maximum(excess, 0))
         high = np.minimum(high, guess - np.minimum(excess, 0))
         newton = guess - excess / slope
         move = np.abs(newton - guess)
-        trusted = (low <= newton) & (newton <= high) & (move < 0.7 * last_move)
+        trusted = (low <= newton) & (newton <= high) & (move < _SHRINKAGE * last_move)
         better = np.where(trusted | (move < _TOLERANCE), newton, (low + high) / 2)
         rates[rows] = np.exp(better)
         last_move = np.abs(better - guess)
