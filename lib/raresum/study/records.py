@@ -16,8 +16,8 @@ FIGURE_FORMATS = ("pdf", "png")
 class Assignment(BaseModel):
     """Where a notebook writes, the tables that it may load, and its cluster."""
 
-    folder: Path
-    tables: dict[str, Path]
+    folder: Path = Path()
+    tables: dict[str, Path] = {}
     scheduler: str | None = None
 
 
@@ -49,3 +49,7 @@ def figure_path(name: str, extension: str) -> str:
 
 def file_hash(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def has_hash(path: Path, sha256: str) -> bool:
+    return path.is_file() and file_hash(path) == sha256

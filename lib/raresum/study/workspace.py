@@ -15,6 +15,7 @@ The second sets up::
 
     study = Workspace(seed=seed, quick=quick)
     p = study.parameters(PaperParameters, globals())
+    study.require("04_aggregate_method", "mesh_variance")  # if it loads that notebook's table
 
 Later cells compute, save and draw::
 
@@ -36,17 +37,21 @@ Rules:
 - Measure times in the notebook's own thread, never inside `Workspace.map`.
 
 Under ``raresum reproduce`` the runner says where files go. A notebook that runs alone writes to
-``build/scratch/``, which git ignores; it loads a table from there, or else from ``data/``.
+its setting's folder in ``build/scratch/``, which git ignores. It loads only tables that were made
+with its parameters, from there or else from ``data/``.
 """
 
 import io
 import os
 import re
+import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -56,6 +61,7 @@ from matplotlib.figure import Figure
 from pydantic import BaseModel
 
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
+from raresum.study.errors import MissingTablesError
 from raresum.study.records import (
     ASSIGNMENT_VARIABLE,
     PRODUCTS_FILE,
@@ -67,6 +73,8 @@ from raresum.study.records import (
     file_hash,
     table_path,
 )
+from raresum.study.scratch import Scratch
+from raresum.study.stored import read_table
 
 __all__ = ["Column", "Deterministic", "Sampled", "Timing", "Workspace", "read_table"]
 
@@ -85,19 +93,33 @@ class Workspace:
         self.seed = seed
         self.quick = quick or os.environ.get("RARESUM_QUICK") == "1"
         given = os.environ.get(ASSIGNMENT_VARIABLE)
-        self._assignment = Assignment.model_validate_json(given) if given else _alone()
+        self._assignment = Assignment.model_validate_json(given) if given else Assignment()
+        self._scratch = None if given else Scratch.here({"seed": seed, "quick": self.quick})
         self._products = Products()
+        if sys.flags.optimize:
+            warnings.warn("PYTHONOPTIMIZE turns this notebook's checks off", stacklevel=2)
 
     def parameters(self, model: type[Model], namespace: Mapping[str, Any]) -> Model:
         """Check the keys of the parameters cell against ``model``.
 
-        A key that the cell does not list is absent from the result: reading it raises
-        AttributeError, where its default would silently override a parameter file.
+        Reading a key that the cell does not list raises AttributeError, where its default would
+        silently override a parameter file.
         """
-        values = model(**{key: namespace[key] for key in model.model_fields if key in namespace})
-        for key in model.model_fields.keys() - namespace.keys():
-            del values.__dict__[key]
-        return values
+        listed = model.model_fields.keys() & namespace.keys()
+        values = model(**{key: namespace[key] for key in listed})
+        if scratch := self._scratch:
+            scratch.defaults |= model.model_construct().model_dump(mode="json")
+            given = values.model_dump(mode="json", include=listed - {"seed", "quick"})
+            scratch.setting |= given
+            print(f"Tables and figures go to {scratch.shortened(scratch.folder)}")
+        return cast(Model, _Listed(values))
+
+    def require(self, notebook: str, *tables: str) -> None:
+        """Stop now unless these tables, which ``notebook`` saves, exist for the parameters.
+
+        Give the names as literals: the runner reads them from the notebook's source.
+        """
+        self._locate(tables, notebook)
 
     def rng(self, label: str) -> np.random.Generator:
         """A stream that depends on the seed and the label alone, whatever ran before."""
@@ -113,6 +135,8 @@ class Workspace:
         record = TableRecord(description=description, columns=_documented(table, columns))
         path = self._file(table_path(_checked(name)))
         table.to_csv(path, index=False, lineterminator="\n")
+        if self._scratch:
+            self._scratch.label(path, record)
         self._assignment.tables[name] = path
         self._products.tables[name] = record
         self._report()
@@ -120,10 +144,7 @@ class Workspace:
 
     def load(self, name: str) -> pd.DataFrame:
         """Read a table that this notebook or an earlier one saved."""
-        if name not in self._assignment.tables:
-            raise FileNotFoundError(
-                f"no table {name!r} for these parameters: first run the notebook that saves it"
-            )
+        self._locate([name], None)
         path = self._assignment.tables[name]
         if name not in self._products.tables:
             self._products.inputs[name] = file_hash(path)
@@ -162,33 +183,53 @@ class Workspace:
         as an argument.
         """
         if self.executor is not None:
-            return list(self.executor.map(function, *arguments))
-        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            # Dask's own `map` needs the length of each argument, which `repeat` has not.
+            calls = zip(*arguments, strict=False)
+            futures = [self.executor.submit(function, *call) for call in calls]
+            return [future.result() for future in futures]
+        with ThreadPoolExecutor(_cores()) as threads:
             return list(threads.map(function, *arguments))
 
+    def _locate(self, tables: Sequence[str], maker: str | None) -> None:
+        known = self._assignment.tables
+        for name in tables:
+            if name not in known and self._scratch and (path := self._scratch.take(name)):
+                known[name] = path
+        missing = [name for name in tables if name not in known]
+        if missing and self._scratch:
+            raise self._scratch.missing(missing, maker)
+        if missing:
+            raise MissingTablesError(
+                f"no table {', '.join(map(repr, missing))} for these parameters: "
+                f"first run {maker or 'the notebook that saves it'}"
+            )
+
     def _file(self, relative: str) -> Path:
-        path = self._assignment.folder / relative
+        path = (self._scratch or self._assignment).folder / relative
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
 
     def _report(self) -> None:
-        self._file(PRODUCTS_FILE).write_text(self._products.model_dump_json(), encoding="utf-8")
+        if not self._scratch:
+            self._file(PRODUCTS_FILE).write_text(self._products.model_dump_json(), encoding="utf-8")
 
 
-def read_table(path: Path) -> pd.DataFrame:
-    """Read a stored table to the last bit. Only an empty cell is missing."""
-    # From 3.1 on, pandas reads floats exactly and deprecates the option.
-    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-    options: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
-    return pd.read_csv(path, keep_default_na=False, na_values=[""], **options)
+@dataclass(frozen=True)
+class _Listed:
+    """A model's values, less the keys that were left at their defaults."""
+
+    _values: BaseModel
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # pickle asks before `_values` is set
+            raise AttributeError(name)
+        if name in type(self._values).model_fields.keys() - self._values.model_fields_set:
+            raise AttributeError(f"add {name!r} to the notebook's parameters cell")
+        return getattr(self._values, name)
 
 
-def _alone() -> Assignment:
-    here = Path.cwd()
-    root = here.parent if here.name == "notebooks" else here
-    scratch = Path(os.environ.get("RARESUM_SCRATCH", root / "build" / "scratch"))
-    stored = [path for folder in (root, scratch) for path in folder.glob(table_path("*"))]
-    return Assignment(folder=scratch, tables={path.stem: path for path in stored})
+def _cores() -> int | None:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
 
 def _checked(name: str) -> str:

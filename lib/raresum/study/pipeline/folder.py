@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from raresum.study.errors import InputError
 from raresum.study.pipeline.codebook import codebook
 from raresum.study.pipeline.manifest import CODEBOOK_PATH, MANIFEST_PATH, Manifest, NotebookRecord
-from raresum.study.records import file_hash
+from raresum.study.records import file_hash, has_hash
 
 RECORD_FILE = "record.json"
 
@@ -143,7 +143,3 @@ class ResultsFolder:
         staged = self.state / "staged" / name
         if staged.exists():
             staged.rename(self.new_work_folder() / name)
-
-
-def has_hash(path: Path, sha256: str) -> bool:
-    return path.is_file() and file_hash(path) == sha256

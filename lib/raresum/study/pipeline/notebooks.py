@@ -4,7 +4,7 @@ import ast
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,6 +62,16 @@ class Notebook:
                 f"{self.path}: the parameters cell may hold only `key = literal` lines"
             ) from None
 
+    @property
+    def needs(self) -> dict[str, list[str]]:
+        """The tables that its calls of `Workspace.require` name, under the notebook of each."""
+        code = "\n".join(cell.source for cell in self.node.cells if cell.cell_type == "code")
+        needs: dict[str, list[str]] = {}
+        for arguments in re.findall(r"(?m)^\w+\.require\(([^)]*)\)", code):
+            if names := re.findall(r"""["'](\w+)["']""", arguments):
+                needs.setdefault(names[0], []).extend(names[1:])
+        return needs
+
     def parameters(self, run: Mapping[str, Any]) -> dict[str, Any]:
         """Those of a run's parameters that this notebook takes."""
         return {key: run.get(key, default) for key, default in self.defaults.items()}
@@ -98,6 +108,19 @@ def select(notebooks: Sequence[Notebook], only: Sequence[str]) -> set[str]:
             raise InputError(f"no notebook {word!r}: give the number or name of {', '.join(names)}")
         chosen.update(matches)
     return chosen or set(names)
+
+
+def missing_before(
+    notebooks: Mapping[str, Notebook], wanted: Iterable[str], exists: Callable[[str], bool]
+) -> set[str]:
+    """The other notebooks that must run first, if only some tables exist."""
+    first: set[str] = set()
+    wanted = set(wanted)
+    for name in sorted(notebooks, reverse=True):
+        if name in wanted | first:
+            needs = notebooks[name].needs.items()
+            first |= {maker for maker, tables in needs if not all(map(exists, tables))}
+    return (first & notebooks.keys()) - wanted
 
 
 def _assignment(statement: ast.stmt) -> tuple[str, Any]:
