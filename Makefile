@@ -17,10 +17,10 @@ lab: .venv/with-lab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab $(ARGS) notebooks
 
 site: .venv/with-site
-	$(BIN)/python -m raresum.study.publishing site
+	$(BIN)/python -m raresum.study.publishing site $(ARGS)
 
 supplement: .venv/with-site
-	$(BIN)/python -m raresum.study.publishing supplement
+	$(BIN)/python -m raresum.study.publishing supplement $(ARGS)
 
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks $(ARGS)
