@@ -9,7 +9,7 @@ BIN := .venv/bin
 reproduce: .venv/with-dask
 	$(BIN)/raresum reproduce $(ARGS)
 
-test: .venv/with-test .venv/with-dask
+test: .venv/with-test .venv/with-dask .venv/with-site
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
 		--nbval-lax --nbval-current-env notebooks tests lib README.md docs
 

@@ -1,8 +1,13 @@
 """Settings for notebooks under nbval, which passes them no parameters."""
 
 import tempfile
+from importlib.util import find_spec
 
 import pytest
+
+# Publishing needs the extra `site`, which `make test` installs and a conda environment lacks.
+if not (find_spec("sphinx") and find_spec("typst")):
+    collect_ignore = ["lib/raresum/study/publishing", "tests/study/publishing"]
 
 
 @pytest.hookimpl(wrapper=True)

@@ -21,6 +21,7 @@ dependencies:
   - pandas>=2.2.2
   - papermill>=2.7
   - pydantic>=2.10
+  - pypdf>=5.0
   - pytest-xdist>=3.6
   - pytest>=8.2
   - scipy>=1.15
