@@ -1,1 +1,1 @@
-"""The static site and the supplement, built from a checkout and a folder of results."""
+"""The site, the report and the supplement, built from a checkout and a folder of results."""

@@ -1,0 +1,75 @@
+"""The replication report: `report.typ`, set by Typst with the facts of one folder of results.
+
+The facts reach Typst as JSON strings, which it never reads as markup or code.
+"""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import typst
+
+from raresum.study.publishing import beyond, wording
+from raresum.study.publishing.edition import Edition
+from raresum.study.publishing.results import NumberedFigure, Results, notebook_number
+from raresum.study.records import figure_path
+
+REPORT_FILE = "report.pdf"
+TEMPLATE = Path(__file__).with_name("report.typ")
+REFERENCES = Path(__file__).with_name("references.bib")
+PAPER_FIGURES = [str(number) for number in range(1, 11)]
+
+
+def report(edition: Edition) -> bytes:
+    """The PDF. It uses Typst's own fonts, so it looks the same on every machine."""
+    compiler = typst.Compiler(
+        root=edition.results.folder.resolve(),
+        ignore_system_fonts=True,
+        sys_inputs={
+            "facts": json.dumps(_facts(edition)),
+            "references": REFERENCES.read_text(encoding="utf-8"),
+        },
+    )
+    return cast(bytes, compiler.compile(TEMPLATE.read_bytes()))
+
+
+def _facts(edition: Edition) -> dict[str, Any]:
+    results = edition.results
+    return {
+        "commit": edition.commit,
+        "conclusion": edition.conclusion,
+        "caveats": edition.caveats,
+        "parameters": {key: _setting(value) for key, value in results.parameters.items()},
+        "software": _software(results),
+        "figures": [_figure(each) for each in results.figures if each.number in PAPER_FIGURES],
+        "claims": results.claims,
+        "meanings": {},
+        "beyond": {
+            name: {"finding": finding, "figure": figure and _figure(figure)}
+            for name, finding, figure in beyond.findings(results)
+        },
+    }
+
+
+def _figure(figure: NumberedFigure) -> dict[str, str]:
+    return {
+        "path": "/" + figure_path(figure.name, "pdf"),
+        "number": figure.number,
+        "caption": figure.caption,
+        "notebook": notebook_number(figure.notebook),
+    }
+
+
+def _setting(value: Any) -> str:
+    """A number, or the range of a list of them."""
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return f"{_setting(min(value))} to {_setting(max(value))}"
+    return f"{value:g}".replace("-", "−") if isinstance(value, float) else str(value)
+
+
+def _software(results: Results) -> str:
+    records = results.manifest.notebooks.values()
+    versions = dict.fromkeys(" ".join(pair) for r in records for pair in r.recipe.versions.items())
+    platforms = dict.fromkeys(record.platform for record in records)
+    return f"{wording.listed(versions)}, on {wording.listed(platforms)}"
