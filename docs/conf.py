@@ -4,11 +4,20 @@ import shutil
 from importlib import metadata
 from pathlib import Path
 
+from raresum.study.publishing import extension
+
 project = "raresum"
 release = metadata.version("raresum")
 author = "The raresum developers"
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.linkcode",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    extension.__name__,
+]
 include_patterns = ["*.md", "docs/*.md", "data/README.md", "notebooks/*.ipynb"]
 
 myst_enable_extensions = ["amsmath", "dollarmath"]
@@ -23,6 +32,7 @@ default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+linkcode_resolve = extension.linkcode_resolve
 
 html_theme = "furo"
 html_title = f"raresum {release}"

@@ -1,6 +1,8 @@
 """The real site, read from a folder in headless Chromium with the network off."""
 
+import doctest
 import os
+import re
 import shutil
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -9,6 +11,7 @@ from urllib.request import url2pathname
 import pytest
 
 from raresum.study.pipeline.manifest import Manifest
+from raresum.study.publishing.edition import Edition
 from raresum.study.publishing.site import build_site
 from raresum.study.workspace import read_table
 
@@ -33,15 +36,28 @@ INSPECT = r"""async () => {
                 .map(node => `formula ${node.closest("mjx-container").textContent}`),
             ...(prose.textContent.match(/\$[^$\n]+\$|\$\$|\\[a-zA-Z(\[]+.{0,20}/g) ?? [])
                 .map(text => `raw TeX ${text}`),
+            ...all("div[class*=highlight-] pre").filter(code => code.scrollWidth > code.clientWidth)
+                .filter(code => !code.closest(".cell_output"))
+                .map(code => `cut ${code.textContent.slice(0, 40)}`),
+            ...all(".cell").filter(cell => cell.textContent.includes("NBVAL")).map(() => "nbval"),
         ],
     };
+}"""
+
+EXAMPLES = r"""() => {
+    const entries = {};
+    for (const block of document.querySelectorAll(".doctest pre")) {
+        const name = block.closest("dl.py")?.querySelector("dt").id ?? block.closest("section").id;
+        entries[name] = (entries[name] ?? "") + block.textContent + "\n";
+    }
+    return entries;
 }"""
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site") / "à lire"
-    build_site(ROOT, RESULTS, folder)
+    build_site(Edition.of(ROOT, RESULTS), folder)
     return folder
 
 
@@ -56,7 +72,7 @@ def browser():
         chromium = playwright.chromium.launch(
             executable_path=program, args=["--disable-gpu", "--disable-quic"]
         )
-        yield chromium.new_context(offline=True, viewport={"width": 1500, "height": 1000})
+        yield chromium.new_context(offline=True, viewport={"width": 1300, "height": 1000})
         chromium.close()
 
 
@@ -69,21 +85,35 @@ def inspect(browser, path, screenshot=None):
         found = page.evaluate(INSPECT)
         if screenshot:
             page.screenshot(path=screenshot, full_page=True)
+        page.set_viewport_size({"width": 390, "height": 800})
+        if page.evaluate("document.documentElement.scrollWidth") > 390:
+            faults.append("wider than a phone")
     return found | {"faults": faults + found["faults"]}
+
+
+def is_page(path):
+    return path.parts[0] not in ("_static", "source")
+
+
+def anchors(path, pages):
+    if path in pages:
+        return pages[path]["ids"]
+    return re.findall(r'id="([^"]+)"', path.read_text("utf-8")) if path.suffix == ".html" else []
 
 
 def broken_links(pages):
     for path, found in pages.items():
         for link in map(urlsplit, set(found["links"])):
             target = Path(url2pathname(link.path))
-            ids = ["", *pages[target]["ids"]] if target in pages else [""]
-            if link.scheme == "file" and not (target.is_file() and unquote(link.fragment) in ids):
+            if link.scheme == "file" and not (
+                target.is_file() and unquote(link.fragment) in ["", *anchors(target, pages)]
+            ):
                 yield f"{path.name}: {link.geturl()}"
 
 
 @pytest.fixture(scope="module")
 def pages(site, browser):
-    paths = [path for path in site.rglob("*.html") if "_static" not in path.parts]
+    paths = [path for path in site.rglob("*.html") if is_page(path.relative_to(site))]
     return {
         path: inspect(browser, path, SCREENSHOTS / path.relative_to(site).with_suffix(".png"))
         for path in paths
@@ -120,13 +150,37 @@ def test_api_reference_has_every_public_name(site, pages):
     assert {f"raresum.{name}" for name in raresum.__all__ if name[0] != "_"} <= ids
 
 
+def test_each_example_of_the_api_reference_runs_as_it_is_shown(site, browser):
+    with browser.new_page() as page:
+        page.goto((site / "docs/api.html").as_uri())
+        entries = page.evaluate(EXAMPLES)
+    assert len(entries) > 10
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for name, examples in entries.items():
+        runner.run(doctest.DocTestParser().get_doctest(examples, {}, name, None, 0))
+    assert runner.failures == 0
+
+
+def test_each_notebook_has_its_download_and_numbered_captions(site, browser):
+    for name, record in Manifest.read(RESULTS).notebooks.items():
+        with browser.new_page() as page:
+            page.goto((site / f"notebooks/{name}.html").as_uri())
+            download = page.locator("a[download]").first.get_attribute("href")
+            captions = page.locator("figcaption").all_inner_texts()
+        original = RESULTS / f"notebooks/{name}.ipynb"
+        assert (site / "notebooks" / download).read_bytes() == original.read_bytes()
+        assert [caption[:7] for caption in captions] == ["Figure "] * len(record.figures)
+
+
 def test_the_inspection_finds_each_kind_of_fault(site, browser, tmp_path):
     path = tmp_path / "faulty.html"
     path.write_text(
         rf"""<script src="{(site / "_static/tex-svg-full.js").as_uri()}"></script>
         <article><img src="gone.png"> \(\nosuchmacro\) $x^2$
-        <a href="gone.html">page</a> <a href="#gone">anchor</a></article>"""
+        <a href="gone.html">page</a> <a href="#gone">anchor</a>
+        <div class="cell highlight-python"><pre># NBVAL {"x" * 400}</pre></div></article>"""
     )
     found = inspect(browser, path)
-    assert {fault.split()[0] for fault in found["faults"]} == {"request", "image", "formula", "raw"}
+    kinds = {"request", "image", "formula", "raw", "cut", "nbval", "wider"}
+    assert {fault.split()[0] for fault in found["faults"]} == kinds
     assert len(list(broken_links({path: found}))) == 2

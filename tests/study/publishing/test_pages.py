@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import nbformat
+import pytest
+
+import raresum as rs
+from raresum.study.publishing.extension import missing_imports
+from raresum.study.publishing.front_page import front_page
+from raresum.study.publishing.listings import listing_of, write_listings
+from raresum.study.publishing.pages import markdown_page, notebook_page
+
+
+def test_front_page_numbers_each_figure_and_escapes_text(edition):
+    page = front_page("<!-- conclusion -->\n<!-- claims -->\n<!-- gallery -->", edition)
+    assert "<b>1</b>" not in page
+    assert "<td><b>&lt;b&gt;1&lt;/b&gt;.</b>" in page
+    assert "<b>Figure 1.</b> Means &lt; &amp; &gt; of" in page
+    for target in ("figures/fig01_means.pdf", "notebooks/01_means.html", "data/means.csv"):
+        assert f'href="{target}"' in page
+
+
+def test_no_text_leaves_its_block(with_claims):
+    edition = with_claims(claim=[1], verdict=["a\n```\n# b <!-- gallery -->"])
+    lines = front_page("<!-- claims -->", edition).splitlines()
+    assert [lines[0], *lines[2:]] == ["```{raw} html", "```"]
+    assert "figure" not in lines[1]
+
+
+def test_a_notebook_gets_its_download_and_caption_and_loses_nbval_marks(edition):
+    name = "notebooks/01_means.ipynb"
+    node = nbformat.read(edition.files[name], as_version=4)
+    node.cells[1].source = "# NBVAL_CHECK_OUTPUT\nseed = 1"
+    cells = nbformat.reads(notebook_page(nbformat.writes(node), name, edition), as_version=4).cells
+    assert cells[0].source.startswith("# The means\n")
+    assert '<a href="01_means.ipynb" download>' in cells[0].source
+    assert "../source/lib/raresum/study/workspace.py.html" in cells[0].source
+    assert cells[1].source == "seed = 1"
+    (figure,) = cells[-1].outputs
+    assert "<b>Figure 1.</b> Means &lt;" in figure.data["text/html"]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("[a](../notebooks/01_means.ipynb#newer)", "[a](../notebooks/01_means.ipynb)"),
+        ("![a](../figures/fig99_new.png)", "a (not in these results)"),
+        ("[a](../conftest.py)", '<a href="../source/conftest.py.html">a</a>'),
+        ("[a](misspelt.md) `[a](../data/x.csv)` [a](https://example.org/data/x.csv)", None),
+    ],
+)
+def test_links_fit_the_results_at_hand(edition, before, after):
+    assert markdown_page(before, "docs/page.md", edition) == (after or before)
+
+
+def test_a_link_to_a_missing_figure_stays_for_sphinx_to_refuse_in_a_checkout(edition):
+    own = replace(edition, checkout=edition.results.folder)
+    assert markdown_page("[a](figures/gone.png)", "README.md", own) == "[a](figures/gone.png)"
+
+
+def test_a_name_links_to_the_line_that_defines_it(edition, tmp_path):
+    page, anchor = listing_of(rs.from_db).split("#")
+    name = page.removeprefix("source/").removesuffix(".html")
+    write_listings({name: edition.files[name]}, tmp_path)
+    lines = (tmp_path / page).read_text(encoding="utf-8").split("<span id=")
+    assert "from_db" in next(line for line in lines if line.startswith(f'"{anchor}"'))
+    assert listing_of(pytest.fixture) is None
+
+
+def test_an_example_gets_the_imports_that_it_lacks():
+    example = ">>> import numpy as np\n>>> below = Sum([rice(np.e), stats.expon()])\n>>> below\n"
+    assert missing_imports(example) == [
+        "from scipy import stats",
+        "from raresum import Sum",
+        "from raresum.fading import rice",
+    ]
