@@ -18,12 +18,14 @@ dependencies:
   - nbformat>=5.10
   - nbval>=0.11
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2.2
   - papermill>=2.7
   - pydantic>=2.10
   - pypdf>=5.0
   - pytest-xdist>=3.6
   - pytest>=8.2
+  - python-calamine>=0.4
   - scipy>=1.15
   - seaborn>=0.13.2
   - tomlkit>=0.13
