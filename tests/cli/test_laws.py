@@ -4,8 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raresum.cli.laws import read_count, read_term
+from raresum.cli.laws import Reader
 from raresum.cli.quantities import quantity
+
+
+def read_term(option, text):
+    [term] = Reader().terms(option, text)
+    return term
 
 
 @pytest.mark.parametrize(
@@ -53,7 +58,7 @@ def test_decibels_are_converted_in_power_ratios():
 
 
 def test_case_decides_only_between_parameters_that_differ_by_case():
-    assert read_count("--count", "Hypergeom(M=20, n=7, N=12)").law.kwds == {
+    assert Reader().count("--count", "Hypergeom(M=20, n=7, N=12)").law.kwds == {
         "M": 20,
         "n": 7,
         "N": 12,
@@ -94,7 +99,7 @@ def test_case_decides_only_between_parameters_that_differ_by_case():
         ("1 000 x expon", "number of terms"),
         ("999999999 x expon", "100,000"),
         ("expon() + expon()", "one law"),
-        ("gamma(abs(2))", "one law"),
+        ("gamma(abs(2))", "plain number"),
         ("10 expon()", "one law"),
         ("", "one law"),
     ],

@@ -1,11 +1,11 @@
 """The ``raresum`` command. Each command imports what it needs only when it runs."""
 
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from raresum.cli import estimate, study
+from raresum.cli.console import Command
 
 app = typer.Typer(
     add_completion=False,
@@ -14,12 +14,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.add_typer(estimate.app)
-app.add_typer(study.app)
+for group in (estimate.app, study.app):
+    for command in group.registered_commands:
+        command.cls = Command
+    app.add_typer(group)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         typer.echo(f"raresum {version('raresum')}")
         raise typer.Exit
 

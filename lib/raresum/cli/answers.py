@@ -5,19 +5,24 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import asdict, dataclass, replace
 from time import perf_counter
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import typer
 
 import raresum as rs
-from raresum.cli.console import FAILED, tell
+from raresum.cli.console import FAILED, Rows, tell
 from raresum.cli.curves import Sweep, check_plot, save_plot
-from raresum.cli.questions import Event, Rows, Total, probability
+from raresum.cli.questions import Event, probability
+from raresum.cli.total import Data
 
 TITLE_LINES = 6
+DETERMINISTIC = "deterministic, with no samples"
+SMALLEST = 1e-300  # below this, a float starts to lose its digits
+SUMMARY_TAILS = (0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 1e-4, 1e-6)
 QUANTILES = {
     "--quantile": ("ppf", "the least x with P(S <= x) >= {}"),
     "--upper-quantile": ("isf", "the least x with P(S > x) <= {}"),
@@ -29,10 +34,16 @@ QUANTILES = {
 class Answer:
     text: str
     fields: dict[str, Any]
+    is_sampled: bool = False
 
     @classmethod
     def sampled(cls, asked: Rows, result: rs.Estimate) -> "Answer":
-        return cls(f"{_table(asked)}\n{result}", asdict(result))
+        return cls(f"{_table(asked)}\n{result}", asdict(result), is_sampled=True)
+
+    def about(self, data: Data) -> "Answer":
+        """Return it with what was read from the file."""
+        text = "\n".join(filter(None, [_table(data.rows), self.text]))
+        return replace(self, text=text, fields=self.fields | data.fields)
 
     def show(self, as_json: bool) -> None:
         """Print it, and exit with status 1 unless it can be relied on."""
@@ -48,7 +59,44 @@ def estimate(event: Event, threshold: str, options: dict[str, Any]) -> Answer:
     return Answer.sampled([*event.rows, ("question", event.question(level))], result)
 
 
-def quantile(total: Total, option: str, text: str) -> Answer:
+def exact(event: Event, law: Any, threshold: str) -> Answer:
+    """Answer without sampling, in the fields of an estimate, so that a script may read either."""
+    level, start = event.threshold(event.option, threshold), perf_counter()
+    with telling_warnings() as doubts:
+        value = float(law.expect(event.payoff(level.linear)))
+        log_value = math.log(value) if value >= SMALLEST else event.log_tail(law, level.linear)
+    shown = f"{value:.7g}" if value >= SMALLEST or log_value == -math.inf else _tiny(log_value)
+    rows = [*event.rows, ("question", event.question(level)), ("value", shown)]
+    result = rs.Estimate(
+        value, log_value, 0.0, (value, value), 0, 0.0, not doubts, "deterministic", 0.0, 0.0
+    )
+    answer = _timed(rows, {}, not doubts, start)
+    return Answer(answer.text, asdict(replace(result, backward_seconds=answer.fields["seconds"])))
+
+
+def summary(asked: Rows, law: Any) -> Answer:
+    start, tails = perf_counter(), np.array(SUMMARY_TAILS)
+    with telling_warnings() as doubts:
+        mean, std, (lowest, highest) = law.mean(), law.std(), law.support()
+        columns = {
+            "quantiles": law.ppf(tails).tolist(),
+            "upper_quantiles": law.isf(tails).tolist(),
+            "expected_shortfalls": law.expected_shortfall(tails).tolist(),
+        }
+    rows = [
+        *asked,
+        ("mean", "none: both tails are too heavy" if math.isnan(mean) else f"{mean:.7g}"),
+        ("standard deviation", f"{std:.7g}"),
+        ("range", f"{lowest:.7g} to {highest:.7g}"),
+        ("tail probability", f"{'lower quantile':<16}{'upper quantile':<16}expected shortfall"),
+    ]
+    for tail, *values in zip(tails, *columns.values(), strict=True):
+        rows.append((f"{tail:g}", "".join(f"{value:<16.7g}" for value in values).rstrip()))
+    fields = {"mean": mean, "std": std, "support": [lowest, highest], "tails": tails.tolist()}
+    return _timed(rows, fields | columns, not doubts, start)
+
+
+def quantile(asked: Rows, law: Any, option: str, text: str) -> Answer:
     level, (function, question) = probability(option, text), QUANTILES[option]
     if level > 0.5 and option != "--quantile":
         raise ValueError(
@@ -56,29 +104,49 @@ def quantile(total: Total, option: str, text: str) -> Answer:
         )
     start = perf_counter()
     with telling_warnings() as doubts:
-        value = float(getattr(rs.Sum(total.terms), function)(level))
-    rows = [*total.rows, ("question", question.format(f"{level:.15g}")), ("value", f"{value:.7g}")]
-    return _deterministic(rows, {"value": value}, not doubts, start)
+        value = float(getattr(law, function)(level))
+    rows = [*asked, ("question", question.format(f"{level:.15g}")), ("value", f"{value:.7g}")]
+    return _timed(rows, {"value": value}, not doubts, start)
 
 
 def curve(
-    event: Event, ends: tuple[str, str], points: int, plot: Path | None, force: bool
+    event: Event, ends: tuple[str, str], given: SimpleNamespace, options: dict[str, Any]
 ) -> Answer:
     first, last = map(event.threshold, (event.option, "--to"), ends)
-    sweep = Sweep.between(first, last, points)
+    sweep, plot, force = Sweep.between(first, last, given.points), given.plot, given.force
     if plot:
         check_plot(plot, force)
-    start = perf_counter()
+    start, fields = perf_counter(), {"thresholds": sweep.thresholds.tolist()}
+    is_sampled, method = event.total.needs_sampling and not given.exact, DETERMINISTIC
     with telling_warnings() as doubts:
-        values = event.curve(sweep.thresholds)
-    rows = [*event.rows, ("threshold t", event.question("t")), *sweep.rows(values)]
-    fields = {"thresholds": sweep.thresholds.tolist(), "values": values.tolist()}
-    answer = _deterministic(rows, fields, not doubts, start)
+        if is_sampled:
+            payoffs = map(event.payoff, sweep.thresholds)
+            runs = [rs.estimate(event.total.terms, payoff, **options) for payoff in payoffs]
+            values, errors = np.array([(run.value, run.stderr) for run in runs]).T
+            method = f"{runs[0].method}, {sum(run.samples for run in runs):,} samples in all"
+        else:
+            values = event.curve(event.total.law("--exact", given.progress), sweep.thresholds)
+    points, fields["values"] = sweep.rows(values), values.tolist()
+    if is_sampled:
+        fields["stderrs"] = errors.tolist()
+        points = [
+            (level, f"{value} +/- {error:.2g} (standard error)")
+            for (level, value), error in zip(points, errors, strict=True)
+        ]
+    rows = [*event.rows, ("threshold t", event.question("t")), *points]
+    answer = replace(_timed(rows, fields, not doubts, start, method), is_sampled=is_sampled)
     if plot:
         lines = [f"{label or 'terms'}: {text}" for label, text in event.rows]
         lines[TITLE_LINES:] = ["..."] * (len(lines) > TITLE_LINES)
         title = "\n".join(lines + ["Do not rely on this curve: see the warning"] * bool(doubts))
-        save_plot(plot, force, sweep, values, event.question("t").replace("<=", "≤"), title)
+        save_plot(
+            plot,
+            force,
+            sweep,
+            values,
+            event.question("t").replace("<=", "≤").replace(">=", "≥"),
+            title,
+        )
         tell(f"Saved {plot}")
     return answer
 
@@ -93,14 +161,23 @@ def telling_warnings() -> Iterator[list[warnings.WarningMessage]]:
         tell(f"Warning: {message}")
 
 
-def _deterministic(rows: Rows, fields: dict[str, Any], converged: bool, start: float) -> Answer:
+def _timed(
+    rows: Rows, fields: dict[str, Any], converged: bool, start: float, method: str = DETERMINISTIC
+) -> Answer:
     seconds = perf_counter() - start
     footer = [
         ("converged", "yes" if converged else "NO: do not rely on this result"),
-        ("method", "deterministic, with no samples"),
+        ("method", method),
         ("seconds", f"{seconds:.2g}"),
     ]
     return Answer(_table(rows + footer), fields | {"converged": converged, "seconds": seconds})
+
+
+def _tiny(log_value: float) -> str:
+    if math.isnan(log_value):
+        return f"below {SMALLEST:g}"
+    exponent, fraction = divmod(log_value / math.log(10), 1)
+    return f"{10**fraction:.6f}e{exponent:.0f}"
 
 
 def _table(rows: Rows) -> str:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from raresum.cli.console import Rows
 from raresum.cli.quantities import Quantity
-from raresum.cli.questions import Rows
 from raresum.model.decibels import from_db
 from raresum.numerics.arrays import Array
 

@@ -1,92 +1,180 @@
-"""Read text such as ``4 x lomax(3, scale=5)``. Names are looked up; nothing is evaluated."""
+"""Make laws from parsed text. Names are looked up in `families`; nothing is evaluated."""
 
-import inspect
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from raresum import fading, lognormal_db
-from raresum.cli.quantities import plain, quantity
-from raresum.model import checks
-from raresum.model.counts import MAX_TERMS
+from raresum.cli.families import NAMESAKES, Family, find_family
+from raresum.cli.quantities import UNSIGNED, quantity
+from raresum.cli.syntax import MAX_COPIES, Call, Copies, List, Node, Word, parse
 from raresum.model.laws import as_law
 
-_CALL = re.compile(r"([a-z][a-z0-9_. -]*?) ?(?:\(([^()]*)\))?", re.I)
-_REPEATS = r"(?P<repeats>[-+.,0-9][-+.,0-9e ]*?(?<=[.,0-9]))"
-_REPEATED = (rf"{_REPEATS} ?[x*] ?(?P<law>.*)", rf"(?P<law>.*\)) ?[x*] ?{_REPEATS}")
+DATA = "data"
+MAX_DIAGONAL = 5000  # its matrix takes 200 MB
 _POWER_RATIOS = {"mean_power", "k", "kappa"}  # of a fading law: they may be typed in dB
-_NAMESAKES = ("rayleigh", "rice", "nakagami")  # SciPy's laws of these names are amplitudes
-_AMBIGUOUS = {name: name for name in _NAMESAKES} | {"weibull": "weibull_min"}
-_SYNONYMS = {"exp": "expon", "exponential": "expon", "rician": "rice", "ricean": "rice"}
-
-
-class Family(NamedTuple):
-    """A function that makes a law. `name` is how to type it with no ambiguity."""
-
-    name: str
-    make: Callable[..., Any]
-    required: list[str]
-    optional: list[str]
-
-    @property
-    def is_fading(self) -> bool:
-        return "mean_power" in self.optional
-
-    def __str__(self) -> str:
-        return f"{self.name}({', '.join([*self.required, *(f'{n}=' for n in self.optional)])})"
+# What the parameters of raresum's own functions take, unless it is one number.
+_LAWS = {"law", "a", "b", "count", "term"}
+_ARRAYS = {"values", "weights", "matrix", "mean", "cov", "covariance"}
+_COMPLEX = re.compile(rf"(?:[-+]?{UNSIGNED}(?=[-+]))?[-+]?{UNSIGNED}j", re.I)
 
 
 class Typed(NamedTuple):
-    """A law, its text with every argument named, and whether it is a "power" or an "amplitude"."""
+    """A law, its text with its numbers named, and whether it is a "power" or an "amplitude"."""
 
     law: Any
     text: str
-    kind: str | None
+    kind: str | None = None
     repeats: int = 1
 
+    @property
+    def counted(self) -> str:
+        return f"{self.repeats} x {self.text}" if self.repeats > 1 else self.text
+
     def __str__(self) -> str:
-        repeats = f"{self.repeats} x " if self.repeats > 1 else ""
-        return repeats + self.text + (f", {self.kind}" if self.kind else "")
+        return self.counted + (f", {self.kind}" if self.kind else "")
 
 
-def read_term(option: str, text: str) -> Typed:
-    """Read a continuous law, with a number of repeats before or after it."""
-    with _blaming(option, text):
-        law, repeats = plain(text), "1"
-        for pattern in _REPEATED:
-            if match := re.fullmatch(pattern, law, re.I):
-                law, repeats = match["law"], match["repeats"]
-                break
-        if not re.fullmatch(r"[0-9]{1,9}", repeats):
-            raise ValueError(f"the number of terms must be plain digits, not {repeats!r}")
-        count = checks.whole("the number of terms", int(repeats), most=MAX_TERMS)
-        typed = _read(law)
-        return typed._replace(law=as_law(typed.law), repeats=count)
+@dataclass
+class Reader:
+    """Reads the laws of one command. `data` is the file's law, if a file was given."""
+
+    data: Any = None
+    used_data: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def terms(self, option: str, text: str) -> list[Typed]:
+        """Read one law or a list of them, each with a number of copies."""
+        with blaming(option, text):
+            return [term._replace(law=as_law(term.law)) for term in self._terms(parse(text))]
+
+    def law(self, option: str, text: str) -> Typed:
+        terms = self.terms(option, text)
+        if (count := sum(term.repeats for term in terms)) != 1:
+            raise ValueError(
+                f"{option} takes one law here, not {count} of them. For their total, write "
+                f"Sum({text.strip()}), and for a weight, product(weight, law)"
+            )
+        return terms[0]
+
+    def count(self, option: str, text: str) -> Typed:
+        """Read a law that `compound` is to check."""
+        with blaming(option, text):
+            typed = self._law(parse(text))
+            if isinstance(getattr(typed.law, "dist", None), stats.rv_continuous):
+                raise ValueError("a count must be discrete, such as poisson(10)")
+            return typed
+
+    def _terms(self, node: Node) -> list[Typed]:
+        if isinstance(node, List):
+            terms = [term for item in node.items for term in self._terms(item)]
+        elif isinstance(node, Copies):
+            terms = self._terms(node.node)
+            if node.starred and node.number > 1:
+                self.notes.append(
+                    f"{node.text} is the sum of {node.number} independent copies. For one term "
+                    f"with the weight {node.number}, write product({node.number}, {node.node.text})"
+                )
+            _check_size(node.number * sum(term.repeats for term in terms))
+            if len(terms) > 1:
+                return terms * node.number
+            terms = [term._replace(repeats=term.repeats * node.number) for term in terms]
+        else:
+            terms = list(map(self._law, _elements(node)))
+        _check_size(sum(term.repeats for term in terms))
+        return terms
+
+    def _law(self, node: Node) -> Typed:
+        if isinstance(node, List | Copies):
+            weight = (
+                f", and for a weight, product({node.number}, {node.node.text})"
+                if isinstance(node, Copies)
+                else ""
+            )
+            raise ValueError(
+                f"{node.text} is not one law. For the total, write Sum({node.text}){weight}"
+            )
+        if isinstance(node, Call):
+            return self._call(find_family(node.name), node)
+        if node.text.lower() == DATA:
+            if self.data is None:
+                raise ValueError(f"{DATA} stands for the values in a file: give it with --data")
+            self.used_data = True
+            return Typed(self.data, DATA)
+        if node.is_name:
+            return self._call(find_family(node.text), Call(node.text, node.text, []))
+        read = quantity("a constant", node.text, "%" if "%" in node.text else "dB")
+        return Typed(read.linear, _shown(*read), "power" if read.unit == "dB" else None)
+
+    def _call(self, family: Family, call: Call) -> Typed:
+        given, shown, parts = {}, [], []
+        for name, node in family.bind(call.arguments).items():
+            if family.is_scipys or name not in {"terms", "laws", *_LAWS}:
+                given[name], text = _value(family, name, node)
+                shown.append(f"{name}={text}")
+            elif name in _LAWS:
+                parts.append(part := self._law(node))
+                given[name] = part.law
+                shown.append(part.text)
+            else:
+                items = node.items if isinstance(node, List) else [node]
+                some = self._terms(node) if name == "terms" else list(map(self._law, items))
+                given[name], parts = copies(some), parts + some
+                shown.append(f"[{', '.join(each.counted for each in some)}]")
+        kind = "amplitude" if family.name.removeprefix("scipy.") in NAMESAKES else kind_of(parts)
+        if family.is_fading:
+            kind = "amplitude" if given.get("amplitude") else "power"
+        return Typed(family.make(**given), f"{family.name}({', '.join(shown)})", kind)
 
 
-def read_law(option: str, text: str) -> Typed:
-    """Read one continuous law."""
-    if (typed := read_term(option, text)).repeats > 1:
-        raise ValueError(f"{option} takes one law here, not {typed.repeats} of them")
-    return typed
+def copies(terms: list[Typed]) -> list[Any]:
+    _check_size(sum(term.repeats for term in terms))
+    return [term.law for term in terms for _ in range(term.repeats)]
 
 
-def read_count(option: str, text: str) -> Typed:
-    """Read a law that `compound` is to check."""
-    with _blaming(option, text):
-        typed = _read(plain(text))
-        if not isinstance(typed.law.dist, stats.rv_discrete):
-            raise ValueError("a count must be discrete, such as poisson(10)")
-        return typed
+def kind_of(terms: list[Typed]) -> str | None:
+    kinds = {term.kind for term in terms} - {None}
+    if len(kinds) > 1:
+        raise ValueError("this adds a power to an amplitude; give all terms as one of them")
+    return kinds.pop() if kinds else None
+
+
+def read_array(name: str, node: Node) -> tuple[Any, str]:
+    """Return a number, a list or a matrix, and its text as it was read."""
+    if isinstance(node, Word):
+        if _COMPLEX.fullmatch(text := node.text.replace(" ", "")):
+            return complex(text), text
+        if re.fullmatch("0[0-9]{2}", text):
+            raise ValueError(
+                f"write thousands with no separator: {text} is not a number of its own"
+            )
+        read = quantity(name, node.text, "%")
+        return read.linear, _shown(*read)
+    if isinstance(node, List):
+        read_items = [read_array(name, item) for item in node.items]
+        if len({np.shape(value) for value, _ in read_items}) > 1:
+            raise ValueError(f"the rows of {name} differ in length")
+        values = np.array([value for value, _ in read_items])
+        return values, f"[{', '.join(text for _, text in read_items)}]"
+    if isinstance(node, Copies) and isinstance(node.node, List):
+        values, text = read_array(name, node.node)
+        _check_size(values.size * node.number)
+        return np.concatenate([values] * node.number), f"{text} * {node.number}"
+    if isinstance(node, Call) and re.fullmatch(r"((np|numpy)\.)?diag", node.name, re.I):
+        values, text = read_array(name, List("", [item for _, item in node.arguments]))
+        if values.ndim == 2 and len(values) == 1 and values.size <= MAX_DIAGONAL:
+            return np.diag(values[0]), f"diag({text[1:-1]})"
+        raise ValueError(f"diag takes one list of at most {MAX_DIAGONAL:,} numbers")
+    raise ValueError(f"{name} takes plain numbers, as in [1, 2.5] or diag([1, 2]), not {node.text}")
 
 
 @contextmanager
-def _blaming(option: str, text: str) -> Iterator[None]:
+def blaming(option: str, text: str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # an overflow ends in an error of its own
             yield
@@ -94,100 +182,47 @@ def _blaming(option: str, text: str) -> Iterator[None]:
         raise ValueError(f"{option} {text!r}: {error}") from None
 
 
-def _read(text: str) -> Typed:
-    if not (match := _CALL.fullmatch(text)):
-        raise ValueError('write one law with plain numbers, as in "4 x lomax(3, scale=5)"')
-    family = _family(match[1])
-    given, shown = {}, []
-    for name, typed in _bind(family, match[2] or "").items():
-        given[name], tidy = _value(family, name, typed)
-        shown.append(f"{name}={tidy}")
-    kind = "amplitude" if family.name.removeprefix("scipy.") in _NAMESAKES else None
-    if family.is_fading:
-        kind = "amplitude" if given.get("amplitude") else "power"
-    return Typed(family.make(**given), f"{family.name}({', '.join(shown)})", kind)
+def _elements(node: Node) -> list[Node]:
+    """Return a SciPy law with lists for arguments as one law for each element."""
+    if not isinstance(node, Call):
+        return [node]
+    family = find_family(node.name)
+    lengths = {len(each.items) for _, each in node.arguments if isinstance(each, List)}
+    if not lengths or not family.is_scipys or family.name == "poisson_binom":
+        return [node]
+    if len(lengths) > 1:
+        raise ValueError(f"the lists in {node.text} differ in length")
+
+    def element(each: Node, place: int) -> Node:
+        return each.items[place] if isinstance(each, List) else each
+
+    return [
+        Call(node.text, node.name, [(key, element(each, place)) for key, each in node.arguments])
+        for place in range(lengths.pop())
+    ]
 
 
-def _family(typed: str) -> Family:
-    path = re.sub("[ -]+", "_", re.sub(r" ?\. ?", ".", typed.lower()))
-    path = re.sub(r"^(rs|raresum)\.", "", re.sub(r"^(scipy\.)?stats\.", "scipy.", path))
-    if path in _FAMILIES:
-        return _FAMILIES[path]
-    if path in _AMBIGUOUS:
-        ours, scipys = _FAMILIES[f"fading.{path}"], _FAMILIES[f"scipy.{_AMBIGUOUS[path]}"]
-        raise ValueError(
-            f"{path} is ambiguous. Write {ours} for the faded power, with amplitude=true for its "
-            f"amplitude, or {scipys} for SciPy's law, which has other parameters"
-        )
-    word = path.rpartition(".")[2]
-    names = {name.rpartition(".")[2] for name in _FAMILIES}
-    close = [_SYNONYMS[word]] if word in _SYNONYMS else get_close_matches(word, names, 2, 0.7)
-    guesses = [f.name for n in close for f in _FAMILIES.values() if f.name.split(".")[-1] == n]
-    advice = f"did you mean {' or '.join(dict.fromkeys(guesses))}?"
-    if not guesses:
-        advice = f"use a law of scipy.stats, or {', '.join(family.name for family in _OURS)}"
-    raise ValueError(f"there is no law {typed!r}: {advice}")
-
-
-def _bind(family: Family, arguments: str) -> dict[str, str]:
-    """Return the text of each argument under its parameter's name."""
-    names = family.required + family.optional
-    parts = [part.strip() for part in arguments.split(",")] if arguments.strip() else []
-    bare = [part for part in parts if "=" not in part]
-    # In gamma(2,5), the 5 may be meant as a decimal or a scale, and SciPy would shift by it.
-    most = max(len(family.required), 1) if family.is_fading else len(family.required)
-    in_full = family.optional == ["loc", "scale"] and len(bare) == len(names)
-    if (len(bare) > most and not in_full) or bare != parts[: len(bare)]:
-        raise ValueError(
-            f"it is unclear what {bare[-1]!r} is. Write decimals with a point, and name any "
-            f"argument that has = in {family}"
-        )
-    given = dict(zip(names, bare, strict=False))
-    for key, _, value in (part.partition("=") for part in parts[len(bare) :]):
-        key = key.strip()
-        name = key if key in names else {n.lower(): n for n in names}.get(key.lower())
-        if name is None or name in given:
-            raise ValueError(f"{key!r} is {'given twice' if name else 'no argument'} in {family}")
-        given[name] = value
-    if missing := [name for name in family.required if name not in given]:
-        raise ValueError(f"{missing[0]} is missing from {family}")
-    return given
-
-
-def _value(family: Family, name: str, text: str) -> tuple[float, str]:
-    """Return an argument, and its text as it was read."""
+def _value(family: Family, name: str, node: Node) -> tuple[Any, str]:
+    """Return an argument that is no law, and its text as it was read."""
+    if name in _ARRAYS or (family.name, name) == ("poisson_binom", "p"):
+        return read_array(name, node)
+    word = node.text.lower()
     if name == "amplitude":
-        if (word := text.strip().lower()) not in ("true", "false"):
+        if word not in ("true", "false"):
             raise ValueError(f"amplitude must be true or false, not {word!r}")
         return word == "true", word
+    if name == "width" and word in ("inf", "np.inf"):
+        return math.inf, "inf"
     in_db = name.endswith("_db")
-    read = quantity(
-        name, text, "dB" if in_db or (family.is_fading and name in _POWER_RATIOS) else ""
-    )
-    return read.number if in_db else read.linear, f"{read.number:.12g} {read.unit}".strip()
+    is_ratio = in_db or (family.is_fading and name in _POWER_RATIOS)
+    read = quantity(name, node.text, "dB" if is_ratio else "%" if name == "p" else "")
+    return read.number if in_db else read.linear, _shown(*read)
 
 
-def _ours(make: Callable[..., Any], prefix: str = "") -> Family:
-    parameters = inspect.signature(make).parameters.values()
-    required = [each.name for each in parameters if each.default is each.empty]
-    optional = [each.name for each in parameters if each.default is not each.empty]
-    return Family(prefix + make.__name__, make, required, optional)
+def _shown(number: float, unit: str) -> str:
+    return f"{number:.12g}{' dB' if unit == 'dB' else unit}"
 
 
-def _scipys(name: str, law: Any) -> Family:
-    shapes = (law.shapes or "").replace(",", " ").split()
-    optional = ["loc"] if isinstance(law, stats.rv_discrete) else ["loc", "scale"]
-    return Family(f"scipy.{name}" if name in _AMBIGUOUS else name, law, shapes, optional)
-
-
-_OURS = [_ours(lognormal_db), *(_ours(getattr(fading, n), "fading.") for n in fading.__all__)]
-_FAMILIES = {family.name: family for family in _OURS} | {
-    f"scipy.{name}": _scipys(name, law)
-    for name, law in vars(stats).items()
-    if isinstance(law, stats.rv_continuous | stats.rv_discrete)
-}
-_FAMILIES |= {
-    short: family
-    for name, family in _FAMILIES.items()
-    if (short := name.rpartition(".")[2]) not in _AMBIGUOUS
-}
+def _check_size(count: int) -> None:
+    if count > MAX_COPIES:
+        raise ValueError(f"these are too many terms: the limit is {MAX_COPIES:,}")

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from raresum.model.decibels import from_db, to_db
 
 _TYPOGRAPHY = str.maketrans("−–—‐‑×·", "-----**", "\u200b\ufeff")
-_QUANTITY = re.compile(r"([-+]?) ?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?) ?(db|%|)", re.I)
+UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_QUANTITY = re.compile(rf"([-+]?) ?({UNSIGNED}) ?(db|%|)", re.I)
+_FRACTION = re.compile(rf"([-+]? ?{UNSIGNED}) ?/ ?({UNSIGNED})", re.I)
 
 
 class Quantity(NamedTuple):
@@ -32,7 +34,12 @@ def plain(text: str) -> str:
 
 
 def quantity(name: str, text: str, unit: str = "") -> Quantity:
-    """Read a number, which may carry the one `unit` that suits it."""
+    """Read a number or a fraction. A number may carry the one `unit` that suits it."""
+    if fraction := _FRACTION.fullmatch(plain(text)):
+        above, below = (quantity(name, part).number for part in fraction.groups())
+        if not below or math.isinf(above / below) or (above and not above / below):
+            raise ValueError(f"{name} cannot be {text.strip()!r}: that is past the range of floats")
+        return Quantity(above / below, "")
     match = _QUANTITY.fullmatch(plain(text))
     if not match or match[3].lower() not in ("", unit.lower()):
         raise ValueError(f"{name} cannot be {text.strip()!r}: {_advice(text, unit)}")
@@ -48,5 +55,5 @@ def _advice(text: str, unit: str) -> str:
         return "write decimals with a point and thousands with no separator, as in 2.5 or 10000"
     if unit == "dB" and re.search("db[mw]", text.lower()):
         return "give all powers in plain dB against one reference, such as -90 dB for -90 dBm"
-    examples = {"dB": "2.5, 1e-4 or -3 dB", "%": "0.01, 1e-9 or 99.5%", "": "2.5 or 1e6"}
+    examples = {"dB": "2.5, 1e-4 or -3 dB", "%": "0.01, 1e-9 or 99.5%", "": "2.5, 1e6 or 1/3"}
     return f"write a {'' if unit else 'plain '}number, such as {examples[unit]}"

@@ -1,47 +1,22 @@
-"""From the text of the options to a sum, and to an event about it."""
+"""From the text of the options to an event about the sum, and to the settings of its sampling."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import raresum as rs
-from raresum.cli.console import tell
-from raresum.cli.laws import Typed, read_count, read_law, read_term
+from raresum.cli.console import Rows, tell
+from raresum.cli.laws import Reader, Typed
 from raresum.cli.quantities import Quantity, quantity
+from raresum.cli.total import Total
 from raresum.model import checks
-from raresum.model.counts import MAX_TERMS
 from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array
 
-Rows = list[tuple[str, str]]
-EVENTS = {"--below": "S <=", "--above": "S >", "--sinr-below": "SINR <="}
-
-
-@dataclass(frozen=True)
-class Total:
-    """The sum S. `terms` is what the library takes, and `rows` say how the text was read."""
-
-    terms: Any
-    rows: Rows
-    of_amplitudes: bool
-
-    @classmethod
-    def read(cls, texts: list[str], count: str | None) -> "Total":
-        if count is not None and len(texts) > 1:
-            raise ValueError("--count takes one --term: the law that all the terms share")
-        typed = [(read_term if count is None else read_law)("--term", text) for text in texts]
-        kinds = {term.kind for term in typed}
-        if kinds >= {"power", "amplitude"}:
-            raise ValueError("--term adds a power to an amplitude; give all terms as one of them")
-        if sum(term.repeats for term in typed) > MAX_TERMS:
-            raise ValueError(f"--term gives too many terms: the limit is {MAX_TERMS:,}")
-        rows = [("" if index else "terms", str(term)) for index, term in enumerate(typed)]
-        terms: Any = [term.law for term in typed for _ in range(term.repeats)]
-        if count is not None:
-            number = read_count("--count", count)
-            terms, rows = rs.compound(number.law, *terms), [("count", str(number)), *rows]
-        return cls(terms, rows, "amplitude" in kinds)
+EVENTS = {"--below": "S <=", "--above": "S >", "--at-least": "S >=", "--sinr-below": "SINR <="}
+SAMPLING = ("method", "rtol", "confidence", "samples", "max_samples", "seed", "workers", "progress")
 
 
 @dataclass(frozen=True)
@@ -54,8 +29,10 @@ class Event:
     noise: Quantity
 
     @classmethod
-    def read(cls, option: str, total: Total, signal: str | None, noise: str | None) -> "Event":
-        wanted = None if signal is None else read_law("--signal", signal)
+    def read(
+        cls, option: str, total: Total, reader: Reader, signal: str | None, noise: str | None
+    ) -> "Event":
+        wanted = None if signal is None else reader.law("--signal", signal)
         if wanted and (total.of_amplitudes or wanted.kind == "amplitude"):
             raise ValueError("an SINR is a ratio of powers, but a law here is an amplitude's")
         return cls(option, total, wanted, _power("--noise", "0" if noise is None else noise))
@@ -75,20 +52,29 @@ class Event:
                 f"{option} is in dB, which is for powers, but the terms are amplitudes. Give a "
                 "plain number: with N equal-gain branches, sqrt(N x the linear SNR threshold)"
             )
-        if level.linear < 0:
+        if level.linear < 0 and not self.total.is_signed:
             tell(f"Note: the sum is never negative. For decibels, write '{level.number:g} dB'.")
         return level
 
     def payoff(self, threshold: float) -> Payoff:
         if self.signal:
             return rs.sinr_outage(self.signal.law, threshold, self.noise.linear)
-        return rs.below(threshold) if self.option == "--below" else rs.above(threshold)
+        return getattr(rs, self.option.removeprefix("--").replace("-", "_"))(threshold)
 
-    def curve(self, thresholds: Array) -> Array:
-        law = rs.Sum(self.total.terms)
-        if self.signal:
-            return np.array([law.expect(self.payoff(threshold)) for threshold in thresholds])
-        return law.cdf(thresholds) if self.option == "--below" else law.sf(thresholds)
+    def log_tail(self, law: Any, threshold: float) -> float:
+        """Return the logarithm of a probability too small for a float, or NaN if it is unknown."""
+        if self.option == "--below":
+            return float(law.logcdf(threshold))
+        if self.option == "--above" or (
+            self.option == "--at-least" and threshold > law.support()[1]
+        ):
+            return float(law.logsf(threshold))
+        return math.nan
+
+    def curve(self, law: Any, thresholds: Array) -> Array:
+        if self.option in ("--below", "--above"):
+            return law.cdf(thresholds) if self.option == "--below" else law.sf(thresholds)
+        return np.array([law.expect(self.payoff(threshold)) for threshold in thresholds])
 
 
 def _power(option: str, text: str) -> Quantity:
@@ -101,7 +87,9 @@ def _power(option: str, text: str) -> Quantity:
 def sampling_options(given: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments of `estimate` for the options that were given."""
     options = {}
-    for name, value in given.items():
+    for name in SAMPLING:
+        if (value := given[name]) is None:
+            continue
         flag = "--" + name.replace("_", "-")
         if name in ("rtol", "confidence"):
             value = probability(flag, value)

@@ -1,0 +1,59 @@
+"""What `estimate` and `ruin` do with their options, once these have been checked."""
+
+from dataclasses import fields
+from types import SimpleNamespace
+from typing import Any
+
+import raresum as rs
+from raresum.cli import answers
+from raresum.cli.answers import Answer, telling_warnings
+from raresum.cli.console import tell
+from raresum.cli.files.column import Layout
+from raresum.cli.laws import DATA
+from raresum.cli.quantities import quantity
+from raresum.cli.questions import EVENTS, Event, sampling_options
+from raresum.cli.total import Data, Total
+
+
+def estimate(given: SimpleNamespace, option: str, text: str) -> Answer:
+    """Answer the question that `option` asks, with `text` as its value."""
+    options, data = sampling_options(vars(given)), _data(given)
+    with telling_warnings():
+        total = Total.read(data.reader, given.term or [DATA], given.count)
+        if given.correlation is not None:
+            total = total.correlated(given.correlation, given.correlation_sheet)
+        event = Event.read(option, total, data.reader, given.signal, given.noise)
+    data.close()
+
+    wants_samples = bool(options.keys() - {"progress"})
+    if option not in EVENTS:
+        law = total.law(option, given.progress)
+        if option == "--summary":
+            answer = answers.summary(total.rows, law)
+        else:
+            answer = answers.quantile(total.rows, law, option, text)
+    elif given.to is not None:
+        answer = answers.curve(event, (text, given.to), given, options)
+    elif given.exact or (total.is_correlated and not (total.needs_sampling or wants_samples)):
+        answer = answers.exact(event, total.law("--exact", given.progress), text)
+    else:
+        answer = answers.estimate(event, text, options)
+    if wants_samples and not answer.is_sampled:
+        tell("Note: this is computed without sampling, so the sampling options have no effect.")
+    return answer.about(data)
+
+
+def ruin(given: SimpleNamespace) -> Answer:
+    names = "rate", "premium", "reserve"
+    numbers: dict[str, Any] = {n: quantity(f"--{n}", getattr(given, n)).number for n in names}
+    options, data = sampling_options(vars(given)), _data(given)
+    with telling_warnings():
+        size = data.reader.law("--claims", DATA if given.claims is None else given.claims)
+        data.close()
+        result = rs.ruin_probability(size.law, **numbers, **options)
+    rows = [("claims", str(size)), *((name, f"{x:.12g}") for name, x in numbers.items())]
+    return Answer.sampled(rows, result).about(data)
+
+
+def _data(given: SimpleNamespace) -> Data:
+    return Data.read(given.data, Layout(*(getattr(given, each.name) for each in fields(Layout))))

@@ -1,0 +1,108 @@
+"""From the text of the options to the sum S: its terms, their count, data and correlation."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import raresum as rs
+from raresum.cli.console import Rows, tell
+from raresum.cli.files.column import Column, Layout, read_column
+from raresum.cli.files.matrix import read_matrix
+from raresum.cli.laws import DATA, Reader, blaming, copies, kind_of, read_array
+from raresum.cli.quantities import plain, quantity
+from raresum.cli.syntax import parse
+
+
+@dataclass(frozen=True)
+class Data:
+    """The file of `--data`, if there is one, and a reader of laws that may name it."""
+
+    column: Column | None
+    reader: Reader
+
+    @classmethod
+    def read(cls, path: str | None, layout: Layout) -> "Data":
+        if path is None:
+            return cls(None, Reader())
+        column = read_column(path, layout)
+        for note in column.notes:
+            tell(f"Note: {column.file}: {note}.")
+        return cls(column, Reader(rs.empirical(column.values, column.weights)))
+
+    @property
+    def rows(self) -> Rows:
+        return self.column.rows if self.column else []
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return {"data": self.column.fields} if self.column else {}
+
+    def close(self) -> None:
+        """Once all laws are read, check that the file was used, and say what may surprise."""
+        if self.column and not self.reader.used_data:
+            raise ValueError(f'--data is not used: name it in a law, as in "5 x {DATA}"')
+        for note in self.reader.notes:
+            tell(f"Note: {note}.")
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sum S. `terms` is what the library takes, and `rows` say how the text was read."""
+
+    terms: Any
+    rows: Rows
+    of_amplitudes: bool
+    is_signed: bool
+    is_correlated: bool = False
+
+    @classmethod
+    def read(cls, reader: Reader, texts: list[str], count: str | None) -> "Total":
+        if count is None:
+            typed = [term for text in texts for term in reader.terms("--term", text)]
+        elif len(texts) == 1:
+            typed = [reader.law("--term", texts[0])]
+        else:
+            raise ValueError(
+                "--count takes one --term: the law that all the terms share. For several lines, "
+                'give each as --term "compound(count, law)"'
+            )
+        if not typed:
+            raise ValueError("--term gives no terms")
+        rows = [("" if index else "terms", str(term)) for index, term in enumerate(typed)]
+        terms: Any = copies(typed)
+        if count is not None:
+            number = reader.count("--count", count)
+            with blaming("--count", count):
+                terms, rows = rs.compound(number.law, *terms), [("count", str(number)), *rows]
+        is_signed = any(term.law.lower < 0 for term in typed)
+        return cls(terms, rows, kind_of(typed) == "amplitude", is_signed)
+
+    def correlated(self, text: str, sheet: str | None) -> "Total":
+        """Join the terms by `--correlation`: a number, a typed matrix or a file."""
+        if text.lstrip().startswith("["):
+            with blaming("--correlation", text):
+                correlation, said = read_array("correlation", parse(text))
+        elif re.fullmatch(r"[-+ ]*[.,]?[0-9][-+.,0-9e/ %]*", plain(text), re.I):
+            correlation = quantity("--correlation", text, "%").linear
+            said = f"{correlation:.12g} for all pairs"
+        else:
+            correlation, file = read_matrix(text, sheet)
+            said = f"a {len(correlation)} x {len(correlation)} matrix from {file}"
+        with blaming("--correlation", text):
+            terms = rs.correlated(self.terms, correlation)
+        rows = [*self.rows, ("correlation", f"{said}, of the normal scores")]
+        return Total(terms, rows, self.of_amplitudes, self.is_signed, is_correlated=True)
+
+    @property
+    def needs_sampling(self) -> bool:
+        """Whether the terms are correlated in a way that `Sum` cannot follow."""
+        return self.is_correlated and self.terms.loadings is None
+
+    def law(self, option: str, progress: bool | None) -> Any:
+        if self.needs_sampling:
+            raise ValueError(
+                f"{option} is computed without sampling, which needs one common correlation of 0 "
+                "or more, or a matrix of one factor. For this one, ask for a probability with "
+                "--above or --below, or for a curve with --to"
+            )
+        return rs.Sum(self.terms, **({} if progress is None else {"progress": progress}))
