@@ -1,0 +1,5 @@
+"""Random nests of laws, with answers from an oracle that shares no code with raresum.
+
+`families` draws a law from `leaves`, as a Python expression beside its `oracle`. `questions` asks
+about it, and `verdicts` classes raresum's answers. `make test-generated` runs thousands.
+"""
