@@ -1,0 +1,65 @@
+"""Ask raresum about random laws, and count its answers: make test-generated ARGS="--laws 100"."""
+
+import argparse
+import json
+import sys
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from generated.questions import generate
+from generated.verdicts import CRASHED, MISS, RIGHT, VERDICTS, WARNED, Outcome, judge
+
+MOST_WARNED = 0.02
+
+
+def options():
+    parser = argparse.ArgumentParser(prog="python -m generated", description=__doc__)
+    add = parser.add_argument
+    add("--laws", type=int, default=1100, help="how many laws, with about five problems on each")
+    add("--first", type=int, default=0, help="the first law's seed")
+    add("--limit", type=float, default=60, help="the CPU seconds that one problem may take")
+    add("--log", type=Path, help="a file that keeps the outcomes, from which a run resumes")
+    add("--retry", nargs="+", choices=VERDICTS, default=[], help="ask these in the log again")
+    return parser.parse_args()
+
+
+def read(log):
+    """The latest outcomes of each seed. A line that an interruption cut short is left out."""
+    lines = log.read_text().splitlines() if log and log.exists() else []
+    cases = [[Outcome(*row) for row in json.loads(line)] for line in lines if line.endswith("]]")]
+    return {outcomes[0].seed: outcomes for outcomes in cases}
+
+
+def print_counts(outcomes, field):
+    groups = defaultdict(Counter)
+    for outcome in sorted(outcomes, key=lambda outcome: getattr(outcome, field)):
+        groups[getattr(outcome, field)][outcome.verdict] += 1
+    groups["all"] = sum(groups.values(), Counter())
+    rows = [[name, n.total(), *(n[verdict] for verdict in VERDICTS)] for name, n in groups.items()]
+    for row in [[field, "problems", *VERDICTS], ["---"] * (2 + len(VERDICTS)), *rows]:
+        print(f"| {' | '.join(map(str, row))} |")
+    print()
+
+
+def main():
+    chosen = options()
+    known, outcomes = read(chosen.log), []
+    for seed in range(chosen.first, chosen.first + chosen.laws):
+        if seed not in known or any(outcome.verdict in chosen.retry for outcome in known[seed]):
+            known[seed] = judge(generate(seed), chosen.limit)
+            if chosen.log:
+                with chosen.log.open("a") as log:
+                    log.write(f"\n{json.dumps(known[seed])}")
+        for outcome in known[seed]:
+            outcomes.append(outcome)
+            if outcome.verdict != RIGHT:
+                print(outcome, end="\n\n", flush=True)
+    print_counts(outcomes, "family")
+    print_counts(outcomes, "kind")
+    print(f"{len(outcomes):,} problems on {chosen.laws:,} laws")
+    counts = Counter(outcome.verdict for outcome in outcomes)
+    return bool(counts[MISS] or counts[CRASHED] or counts[WARNED] > MOST_WARNED * len(outcomes))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
