@@ -14,8 +14,8 @@ from raresum.cli.syntax import Node
 NAMESAKES = ("rayleigh", "rice", "nakagami")  # SciPy's laws of these names are amplitudes
 _AMBIGUOUS = {name: name for name in NAMESAKES} | {"weibull": "weibull_min"}
 _SYNONYMS = {"exp": "expon", "exponential": "expon", "rician": "rice", "ricean": "rice"}
-_OWN = ("lognormal_db", "Sum", "compound", "mixture", "layer", "product", "empirical")
-_OWN += ("quadratic_form",)
+_COMPOSED = ("Sum", "compound", "mixture", "layer", "product")
+_OWN = ("lognormal_db", *_COMPOSED, "empirical", "quadratic_form")
 _ELSEWHERE = {
     "correlated": "give the terms with --term, and their correlation with --correlation",
     "vector": "sums of vectors need Python: see raresum.vector",

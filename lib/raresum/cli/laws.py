@@ -12,7 +12,7 @@ from scipy import stats
 
 from raresum.cli.families import NAMESAKES, Family, find_family
 from raresum.cli.quantities import UNSIGNED, quantity
-from raresum.cli.syntax import MAX_COPIES, Call, Copies, List, Node, Word, parse
+from raresum.cli.syntax import MAX_COPIES, Call, Copies, List, Node, Word, advice, parse
 from raresum.model.laws import as_law
 
 DATA = "data"
@@ -108,6 +108,8 @@ class Reader:
             return Typed(self.data, DATA)
         if node.is_name:
             return self._call(find_family(node.text), Call(node.text, node.text, []))
+        if re.search("[a-z]{4}", node.text, re.I):
+            raise ValueError(advice(node.text))
         read = quantity("a constant", node.text, "%" if "%" in node.text else "dB")
         return Typed(read.linear, _shown(*read), "power" if read.unit == "dB" else None)
 

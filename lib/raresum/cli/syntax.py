@@ -13,7 +13,7 @@ _NAME = r"[a-z][a-z0-9_. -]*?"
 _NUMBER = r"[-+.,0-9][-+.,0-9e/ ]*?(?<=[.,0-9])(?: ?%| ?db)?"
 _COPIES = (
     rf"(?P<number>{_NUMBER}) ?(?P<sign>[x*]) ?(?P<node>.*)",
-    rf"(?P<node>.*[])]) ?(?P<sign>[x*]) ?(?P<number>{_NUMBER})",
+    rf"(?P<node>.*[])]|[a-z][a-z0-9_.]*(?=[ *])) ?(?P<sign>[x*]) ?(?P<number>{_NUMBER})",
 )
 _CLOSING = {"(": ")", "[": "]"}
 _FORM = 'write one law with plain numbers, as in "4 x lomax(3, scale=5)"'
@@ -82,7 +82,7 @@ def _single(text: str) -> Node:
         return Word(text)
     match = re.fullmatch(rf"({_NAME})? ?([([])(.*)[])]", text, re.I)
     if not match or min(_depths(match[3]), default=0) < 0 or (match[1] and match[2] == "["):
-        raise ValueError(_advice(text))
+        raise ValueError(advice(text))
     parts = _split(match[3])
     if match[1]:
         return Call(text, match[1], [_argument(part) for part in parts])
@@ -119,7 +119,8 @@ def _split(text: str) -> list[str]:
     return parts if parts[-1] else parts[:-1]
 
 
-def _advice(text: str) -> str:
+def advice(text: str) -> str:
+    """Return how to write what this text, which is no law, may have meant."""
     outside = "".join(each for each, depth in zip(text, _depths(text), strict=True) if not depth)
     if re.search(r"[*/]|(^|\)) ?-", outside):
         return f"{_FORM}. For a weight, a sign or a product of laws, write product(a, b)"

@@ -63,7 +63,9 @@ class Body:
     def valid(self, skip_invalid: bool) -> tuple[NDArray[np.float64], list[str]]:
         """Return the numbers of the rows that can be used, and notes on the others."""
         notes = []
-        valid = np.isfinite(self.numbers).all(axis=0) & (self.numbers[1:] >= 0).all(axis=0)
+        valid = np.isfinite(self.numbers[0])
+        for weights in self.numbers[1:]:
+            valid &= np.isfinite(weights) & (weights >= 0)
         valid[list(self.totals)] = False
         bad = np.flatnonzero(~valid)
         if self.table.last is None and self._ends_in_total():

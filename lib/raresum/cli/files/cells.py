@@ -13,6 +13,7 @@ VOTES = 1000  # cells that settle the decimal mark: the first few already do, un
 
 _TYPOGRAPHY = str.maketrans("−–’`", "--''", "\u200b\ufeff\u200e\u200f\0")
 _CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|DKK|NOK|SEK|PLN|kr\.?|zł|Kč"
+_RAISED = re.compile("[²³¹⁰-₉]")
 _PRICED = re.compile(_CURRENCY)
 _PLAIN = re.compile(r" *[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)? *")
 _DATE = re.compile(r"\d{1,4}([-./])(\d\d?|[^\W\d]{3})\1\d{1,4}\b|\d\d? [^\W\d]{3,9}\.? \d{4}\b")
@@ -99,10 +100,6 @@ def currencies(cells: Iterable[Cell]) -> list[str]:
 
 def _tidy(text: str) -> str:
     """Full-width digits and odd spaces become plain ones, but 10² does not become 102."""
-    if text.isascii():
-        return text.replace("\0", "")
-    composed = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
-    return "".join(
-        each if unicodedata.category(each) == "No" else unicodedata.normalize("NFKC", each)
-        for each in composed
-    )
+    if not text.isascii() and not _RAISED.search(text):
+        text = unicodedata.normalize("NFKC", text)
+    return text.translate(_TYPOGRAPHY)

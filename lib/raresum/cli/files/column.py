@@ -41,7 +41,6 @@ class Column:
 
     @property
     def fields(self) -> dict[str, Any]:
-        weighted = self.weights is not None
         return {
             "file": self.file,
             "column": self.name.strip("'"),
@@ -50,7 +49,7 @@ class Column:
             "min": float(self.values.min()),
             "max": float(self.values.max()),
             "weight_column": self.weight_name and self.weight_name.strip("'"),
-            "total_weight": float(np.sum(self.weights)) if weighted else None,
+            "total_weight": None if self.weights is None else float(self.weights.sum()),
         }
 
     @property

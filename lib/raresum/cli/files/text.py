@@ -22,8 +22,8 @@ _MARKED = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 # Digits are the same in all of these, so the choice matters only to the names of columns.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257")
-_CODE_PAGES += ("mac-roman", "cp850", "gb18030", "cp932", "cp949", "cp950")
+_WINDOWS = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257)]
+_CODE_PAGES = [*_WINDOWS, "mac-roman", "cp850", "gb18030", "cp932", "cp949", "cp950"]
 _HEAD_BYTES = 2**16  # of the file's start, in which the header is sought
 _NO_SEPARATOR = "\x1f"
 

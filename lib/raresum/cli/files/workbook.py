@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 from raresum.cli.files.cells import Cell
 from raresum.cli.files.sheet import Sheet, check_size
 
-MAX_CELLS = 20_000_000  # the reader keeps 32 bytes for each cell of a sheet's range, even a blank
+MAX_CELLS = 10_000_000  # calamine takes about 70 bytes a cell, and 32 even for a blank
 
 _EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 # Calamine gives a blank for an error, and for a formula that was never computed. In a sheet of
@@ -74,7 +74,7 @@ def _column(letters: bytes) -> int:
 def _rows(sheet: Any, faults: _Faults) -> Iterator[list[Cell]]:
     """Yield the rows from cell A1 on, with dates and truth values as text."""
     margin: list[Cell] = [""] * (sheet.start[1] if sheet.start else 0)
-    stored = sheet.iter_rows() if sheet.start else []
+    stored: Iterable[list[Any]] = sheet.iter_rows() if sheet.start else []
     for number, cells in enumerate(chain(stored, [[]] * max(faults, default=0)), 1):
         row = margin + [cell if type(cell) in (float, int) else str(cell) for cell in cells]
         for column, text in faults.get(number, ()):
