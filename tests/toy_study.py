@@ -15,6 +15,8 @@ SET_UP = """
     from raresum.study.workspace import Deterministic, Sampled, Timing, Workspace
     study = Workspace(seed=seed, quick=quick)
 """
+NEED = """    study.require("01_means", "means")
+"""
 MEANS = r"""
     import time
     def mean(size, rng):
@@ -62,7 +64,7 @@ def write_notebook(path, parameters, *sources):
 def write_study(folder):
     """Two notebooks: the second loads the first one's table."""
     write_notebook(folder / "01_means.ipynb", "scale = 1.0", SET_UP, MEANS)
-    write_notebook(folder / "02_claims.ipynb", "factor = 2\ngate = ''", SET_UP, GATE, CLAIMS)
+    write_notebook(folder / "02_claims.ipynb", "factor = 2\ngate = ''", SET_UP + NEED, GATE, CLAIMS)
     return folder
 
 

@@ -9,6 +9,14 @@ class NotebookError(RuntimeError):
     """A notebook failed. The message names it and the cell."""
 
 
+class OutOfOrderError(NotebookError):
+    """The chosen notebooks need the tables of others, which must run first."""
+
+    def __init__(self, first: list[str]) -> None:
+        super().__init__(f"the tables of {' and '.join(first)} are missing for these parameters")
+        self.first = first
+
+
 class MissingTablesError(FileNotFoundError):
     """A notebook needs tables that its parameters lack. The message says how to make them."""
 

@@ -2,10 +2,7 @@
 
 import os
 import re
-import shlex
 import shutil
-import subprocess
-import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -17,7 +14,7 @@ from raresum.study.columns import Sampled
 from raresum.study.errors import InputError, MissingTablesError
 from raresum.study.pipeline.notebooks import PACKAGE, Notebook, missing_before, shipped_notebooks
 from raresum.study.records import TableRecord, file_hash
-from raresum.study.settings import changes, described, folder_name
+from raresum.study.settings import changes, command_line, described, folder_name
 from raresum.study.stored import Label, StoredTable, stored_tables
 
 SCRATCH_VARIABLE = "RARESUM_SCRATCH"
@@ -121,7 +118,7 @@ class Scratch:
                 words += ["-y", f"{key}: {_yaml_list(value)}"]
             else:
                 words += ["-p", key, str(value)]
-        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+        return command_line(words)
 
 
 def _yaml_list(values: list[Any]) -> str:

@@ -1,9 +1,12 @@
-"""Settings, which are the values of some parameters, as text and as names of folders."""
+"""Settings, which are the values of some parameters, as text, folder names and commands."""
 
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+import shlex
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Setting = Mapping[str, Any]
@@ -21,7 +24,7 @@ def shown(value: Any) -> str:
     """A value as a parameter file would give it."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(shown, value))}]"
-    return json.dumps(value, ensure_ascii=False).removesuffix(".0")
+    return json.dumps(value, ensure_ascii=False, default=str).removesuffix(".0")
 
 
 def described(setting: Setting) -> str:
@@ -45,3 +48,8 @@ def folder_name(setting: Setting) -> str:
         return name
     digest = hashlib.sha256(name.encode()).hexdigest()[:HASH_DIGITS]
     return f"{safe[: LONGEST_NAME - HASH_DIGITS - 1]}-{digest}"
+
+
+def command_line(words: Sequence[str]) -> str:
+    """The words, quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

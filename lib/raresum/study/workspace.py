@@ -41,6 +41,7 @@ its setting's folder in ``build/scratch/``, which git ignores. It loads only tab
 with its parameters, from there or else from ``data/``.
 """
 
+import html
 import io
 import os
 import re
@@ -56,7 +57,7 @@ from typing import Any, TypeVar, cast
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from IPython.display import Image, display
+from IPython.display import HTML, Image, display
 from matplotlib.figure import Figure
 from pydantic import BaseModel
 
@@ -166,6 +167,9 @@ class Workspace:
         self._products.figures[name] = FigureRecord(caption=caption, tables=list(tables))
         self._report()
         display(Image(preview.getvalue(), alt=caption))
+        number = re.match(r"fig0*(\d+)", name)
+        lead = f"<b>Figure {number[1]}.</b> " if number else ""
+        display(HTML(f'<p class="figure-caption">{lead}{html.escape(caption)}</p>'))
 
     @cached_property
     def executor(self) -> Executor | None:

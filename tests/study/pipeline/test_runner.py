@@ -1,3 +1,5 @@
+import errno
+import gc
 import hashlib
 import json
 import os
@@ -7,11 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from raresum.study.errors import InputError, NotebookError
+from raresum.study.errors import InputError, NotebookError, OutOfOrderError
+from raresum.study.pipeline import manifest as manifests
 from raresum.study.pipeline import runner
 from raresum.study.pipeline.notebooks import notebooks_in
 from raresum.study.workspace import read_table
-from toy_study import SET_UP, command, contents, run, wait_until, write_notebook, write_study
+from toy_study import MEANS, SET_UP, command, contents, run, wait_until, write_notebook, write_study
 
 BOTH = ["01_means", "02_claims"]
 
@@ -94,7 +97,7 @@ def test_new_source_reruns_and_removes_only_our_obsolete_files(source, out):
 
 
 def test_new_library_code_reruns_and_only_limits_it(source, out, monkeypatch):
-    monkeypatch.setattr(runner, "library_hash", lambda: "edited")
+    monkeypatch.setattr(manifests, "library_hash", lambda: "edited")
     assert run(source, out, only=["2"]) == ["02_claims"]
     assert_whole(out)
 
@@ -105,9 +108,26 @@ def test_a_deleted_result_is_made_again(source, out):
     assert_whole(out)
 
 
-def test_only_never_mixes_tables_of_other_parameters(source, out):
+def test_only_names_the_notebook_to_run_before_it_starts_a_kernel(source, out, monkeypatch):
+    monkeypatch.delattr(runner, "execute")
+    with pytest.raises(OutOfOrderError, match="01_means are missing for these parameters"):
+        run(source, out, {"scale": 5.0}, only=["claims"])
+
+
+def test_a_load_that_was_not_declared_mixes_no_parameters_either(source, out):
+    write_notebook(source / "02_claims.ipynb", "", SET_UP, "study.load('means')")
     with pytest.raises(NotebookError, match="no table 'means' for these parameters"):
         run(source, out, {"scale": 5.0}, only=["claims"])
+
+
+def test_a_table_can_move_to_a_later_notebook_but_not_be_in_two(source, out):
+    write_notebook(source / "03_again.ipynb", "scale = 1.0", SET_UP, MEANS)
+    with pytest.raises(NotebookError, match="as an earlier notebook does"):
+        run(source, out, only=["3"])
+    write_notebook(source / "01_means.ipynb", "")
+    run(source, out, only=["3"])
+    assert manifest(out)["notebooks"]["01_means"]["tables"] == {}
+    assert_whole(out)
 
 
 def test_only_names_what_it_leaves_behind(source, out):
@@ -253,3 +273,49 @@ def test_a_kernel_that_cannot_start_names_the_notebook(source, out, tmp_path, mo
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(NotebookError, match=r"01_means.ipynb could not start"):
         run(source, out, {"scale": 5.0})
+
+
+def test_the_users_python_and_matplotlib_settings_do_not_reach_the_kernel(tmp_path, monkeypatch):
+    (tmp_path / "startup.py").write_text("intruder = 1")
+    (tmp_path / "matplotlibrc").write_text("lines.linewidth: 9")
+    monkeypatch.setenv("PYTHONOPTIMIZE", "1")
+    monkeypatch.setenv("PYTHONSTARTUP", str(tmp_path / "startup.py"))
+    monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path))
+    check = """
+        import matplotlib
+        assert False, ("intruder" in globals(), matplotlib.rcParams["lines.linewidth"] == 9)
+    """
+    write_notebook(tmp_path / "source/01_check.ipynb", "", check)
+    with pytest.raises(NotebookError, match=r"AssertionError: \(False, False\)"):
+        run(tmp_path / "source", tmp_path / "out")
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="counts the entries of /dev/fd")
+def test_a_notebook_leaves_no_file_open(out, tmp_path):
+    write_notebook(tmp_path / "empty/01_empty.ipynb", "")
+    gc.collect()
+    before = len(list(Path("/dev/fd").iterdir()))
+    run(tmp_path / "empty", tmp_path / "new")
+    assert len(list(Path("/dev/fd").iterdir())) <= before
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_without_flock_another_hosts_lock_is_named_and_not_waited_for(source, out, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "no flock on this disk")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    (out / ".raresum/lock").write_text("4242\nnode-17\n")
+    with pytest.raises(InputError, match=r"4242 on node-17 .* delete .*\.raresum.lock"):
+        run(source, out)
+    (out / ".raresum/lock").unlink()
+    assert run(source, out) == []
+
+
+@pytest.mark.parametrize(("name", "counts"), [("cli/study.py", False), ("exact/sum.py", True)])
+def test_the_library_hash_covers_what_computes(tmp_path, monkeypatch, name, counts):
+    monkeypatch.setattr(manifests, "PACKAGE", tmp_path)
+    before = manifests.library_hash.__wrapped__()
+    (tmp_path / name).parent.mkdir()
+    (tmp_path / name).write_text("changed = True")
+    assert (manifests.library_hash.__wrapped__() != before) == counts

@@ -11,6 +11,7 @@ from uuid import uuid4
 
 import nbformat
 import papermill
+from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
@@ -20,6 +21,11 @@ from raresum.study.errors import NotebookError
 from raresum.study.pipeline.notebooks import INJECTED_TAG, PACKAGE, Notebook, tags
 from raresum.study.records import ASSIGNMENT_VARIABLE, PRODUCTS_FILE, Assignment, Products
 
+# These would turn a notebook's assertions off, or change what it runs or draws.
+PERSONAL_VARIABLES = (
+    *("RARESUM_", "PYTHONOPTIMIZE", "PYTHONSTARTUP", "PYTHONINSPECT", "PYTHONWARNINGS"),
+    *("MATPLOTLIBRC", "MPLBACKEND"),
+)
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -70,18 +76,33 @@ def execute(
     return Products.model_validate_json(report.read_bytes()) if report.exists() else Products()
 
 
+class _Manager(AsyncKernelManager):
+    """nbclient leaves its client's sockets open when it is handed a manager."""
+
+    _clients: tuple[AsyncKernelClient, ...] = ()
+
+    def client(self, **options: Any) -> AsyncKernelClient:
+        self._clients += (super().client(**options),)
+        return self._clients[-1]
+
+    def close_clients(self) -> None:
+        for client in self._clients:
+            if client.channels_running:
+                client.stop_channels()
+
+
 @contextmanager
 def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]:
     """A kernel of this very interpreter, blind to the user's kernels and settings."""
     cache.mkdir(parents=True, exist_ok=True)
     folders = ["IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "MPLCONFIGDIR", "TMPDIR", "XDG_CACHE_HOME"]
     environment = (
-        {key: value for key, value in os.environ.items() if not key.startswith("RARESUM_")}
+        {k: v for k, v in os.environ.items() if not k.startswith(PERSONAL_VARIABLES)}
         | dict.fromkeys(folders, str(cache))
         | {ASSIGNMENT_VARIABLE: assignment.model_dump_json()}
         | dict.fromkeys(["TQDM_DISABLE", "PYDEVD_DISABLE_FILE_VALIDATION"], "1")
     )
-    kernel = AsyncKernelManager(
+    kernel = _Manager(
         kernel_name="python3",
         kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
         connection_file=str(assignment.folder / "kernel.json"),
@@ -95,6 +116,7 @@ def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]
     try:
         yield kernel
     finally:
+        kernel.close_clients()
         run_sync(kernel.shutdown_kernel)(now=True)
 
 

@@ -9,9 +9,10 @@ Work in progress stays in the folder's ``.raresum/``:
 """
 
 import shutil
+import socket
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,7 +56,8 @@ class ResultsFolder:
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            report(f"Waiting for another run into {self.root} to end")
+            _refuse_a_foreign_lock(self.state / "lock")
+            report(f"Waiting for another run into {self.root} to end: it holds {lock.lock_file}")
             lock.acquire()
         try:
             self._deliver()
@@ -92,9 +94,13 @@ class ResultsFolder:
 
     def publish(self, results: Mapping[str, Result]) -> None:
         """Make ``results`` the folder's results, all of them or none."""
-        manifest = Manifest(notebooks={name: results[name].record for name in sorted(results)})
         fresh = {name: result for name, result in results.items() if result.folder != self.root}
         moving = {path: r.folder / path for r in fresh.values() for path in r.record.files}
+        records = {
+            name: result.record if name in fresh else result.record.without(moving)
+            for name, result in sorted(results.items())
+        }
+        manifest = Manifest(notebooks=records)
         self.check_writable([*moving, CODEBOOK_PATH])
 
         outgoing = self.new_work_folder()
@@ -143,3 +149,16 @@ class ResultsFolder:
         staged = self.state / "staged" / name
         if staged.exists():
             staged.rename(self.new_work_folder() / name)
+
+
+def _refuse_a_foreign_lock(path: Path) -> None:
+    """On a disk without ``flock`` the lock is a file that names a process and its host. Whether
+    a process on another host still lives cannot be known, so the wait might never end."""
+    holder: list[str] = []
+    with suppress(OSError):
+        holder = path.read_text(encoding="utf-8", errors="replace").split()
+    if len(holder) > 1 and holder[1] != socket.gethostname():
+        raise InputError(
+            f"process {holder[0]} on {holder[1]} has locked this folder: "
+            f"wait for that run, or if it has ended, delete {path}"
+        )

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from collections.abc import Collection, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,13 +12,15 @@ from typing import Annotated, Any
 from pydantic import BaseModel, StringConstraints
 
 from raresum.study.errors import InputError
-from raresum.study.pipeline.notebooks import PACKAGE
-from raresum.study.records import Products
+from raresum.study.pipeline.notebooks import PACKAGE, Notebook
+from raresum.study.records import Products, figure_path, table_path
 
 FORMAT_VERSION = 1
 MANIFEST_PATH = "data/manifest.json"
 CODEBOOK_PATH = "data/README.md"
 PACKAGES = ("raresum", "numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill")
+# No notebook imports these parts of the package.
+WITHOUT_EFFECT = ("cli/", "study/publishing/", "study/contrast/")
 
 ResultPath = Annotated[str, StringConstraints(pattern=r"^(data|figures|notebooks)/\w+\.\w+$")]
 
@@ -37,6 +40,17 @@ class NotebookRecord(Products):
     recipe: Recipe
     platform: str
     files: dict[ResultPath, str]
+
+    def without(self, paths: Collection[str]) -> "NotebookRecord":
+        """The record, less files that another notebook has taken over."""
+        kept = {
+            "files": {k: v for k, v in self.files.items() if k not in paths},
+            "tables": {k: v for k, v in self.tables.items() if table_path(k) not in paths},
+            "figures": {
+                k: v for k, v in self.figures.items() if figure_path(k, "png") not in paths
+            },
+        }
+        return self.model_copy(update=kept)
 
 
 class Manifest(BaseModel):
@@ -72,9 +86,26 @@ class Manifest(BaseModel):
 def library_hash() -> str:
     digest = hashlib.sha256()
     for name in sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")):
-        digest.update(name.encode() + b"\0" + (PACKAGE / name).read_bytes())
+        if not name.startswith(WITHOUT_EFFECT):
+            digest.update(name.encode() + b"\0" + (PACKAGE / name).read_bytes())
     return digest.hexdigest()
 
 
 def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+
+
+def this_platform() -> str:
+    return f"{platform.system()} {platform.machine()}"
+
+
+def recipe_of(notebook: Notebook, run: Mapping[str, Any]) -> Recipe:
+    """What would make the notebook's results here and now."""
+    parameters = notebook.parameters(run)
+    return Recipe(
+        source_sha256=notebook.source_hash,
+        library_sha256=library_hash(),
+        seed=parameters.get("seed"),
+        parameters=parameters,
+        versions=versions(),
+    )

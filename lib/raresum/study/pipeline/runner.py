@@ -1,24 +1,30 @@
 """Running the notebooks in order, skipping those whose results are up to date."""
 
-import platform
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from raresum.study.errors import InputError, NotebookError
+from raresum.study.errors import InputError, NotebookError, OutOfOrderError
 from raresum.study.pipeline.execution import execute, notebook_path
-from raresum.study.pipeline.folder import Result, ResultsFolder, has_hash
+from raresum.study.pipeline.folder import Result, ResultsFolder
 from raresum.study.pipeline.manifest import (
     CODEBOOK_PATH,
     NotebookRecord,
     Recipe,
-    library_hash,
-    versions,
+    recipe_of,
+    this_platform,
 )
-from raresum.study.pipeline.notebooks import Notebook, select
-from raresum.study.records import FIGURE_FORMATS, Assignment, figure_path, file_hash, table_path
+from raresum.study.pipeline.notebooks import Notebook, missing_before, select
+from raresum.study.records import (
+    FIGURE_FORMATS,
+    Assignment,
+    figure_path,
+    file_hash,
+    has_hash,
+    table_path,
+)
 
 CONNECT_SECONDS = 10
 
@@ -39,12 +45,19 @@ def reproduce(
     earlier result, all wait for the last notebook, so that a failure never mixes old with new.
     """
     chosen = select(notebooks, only)
-    recipes = {notebook.name: _recipe(notebook, parameters) for notebook in notebooks}
+    recipes = {notebook.name: recipe_of(notebook, parameters) for notebook in notebooks}
     folder = ResultsFolder(out, force=force, is_disposable=partial(_is_source, notebooks))
     with folder.locked(report):
         results = folder.published()
+        kept = {
+            n.name: _tables(results[n.name]) for n in notebooks if _suits(results, n, parameters)
+        }
+        usable = {table for name in kept.keys() - chosen for table in kept[name]}
+        if first := missing_before({n.name: n for n in notebooks}, chosen, usable.__contains__):
+            raise OutOfOrderError(sorted(first))
         present = {path for result in results.values() for path in result.record.files}
         tables: dict[str, Path] = {}
+        claimed: set[str] = set()
         holding = False
         for number, notebook in enumerate(notebooks, start=1):
             name, recipe, earlier = (
@@ -62,16 +75,21 @@ def reproduce(
                     folder.check_writable([*replaced, CODEBOOK_PATH])
                     report(f"{label}: running")
                     start = time.perf_counter()
-                    result = folder.stage(name, _run(notebook, recipe, tables, folder, scheduler))
+                    result = _run(notebook, recipe, tables, folder, scheduler)
+                    if taken := sorted(result.record.tables.keys() & claimed):
+                        raise NotebookError(f"{name} saves {taken}, as an earlier notebook does")
+                    result = folder.stage(name, result)
                     report(f"{label}: done in {time.perf_counter() - start:.0f} s")
                 results[name] = result
                 holding |= result != earlier and not present.isdisjoint(result.record.files)
                 if result != earlier and not holding:
                     folder.publish(results)
                     results = folder.published()
-            # A table made with other parameters must not feed a notebook that --only picks.
-            if name in results and results[name].record.recipe.parameters == recipe.parameters:
+            if _suits(results, notebook, parameters):
                 tables |= _tables(results[name])
+                # An older notebook may have saved a table that has since moved to a later one.
+                if results[name].record.recipe.source_sha256 == recipe.source_sha256:
+                    claimed |= results[name].record.tables.keys()
 
         folder.publish({name: r for name, r in results.items() if name in recipes or only})
         if stale := [name for name, r in folder.published().items() if _lags(r, folder.root)]:
@@ -91,17 +109,6 @@ def check_scheduler(address: str) -> int:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
-def _recipe(notebook: Notebook, run: Mapping[str, Any]) -> Recipe:
-    parameters = notebook.parameters(run)
-    return Recipe(
-        source_sha256=notebook.source_hash,
-        library_sha256=library_hash(),
-        seed=parameters.get("seed"),
-        parameters=parameters,
-        versions=versions(),
-    )
-
-
 def _run(
     notebook: Notebook,
     recipe: Recipe,
@@ -112,8 +119,6 @@ def _run(
     work = folder.new_work_folder()
     assignment = Assignment(folder=work, tables=tables, scheduler=scheduler)
     products = execute(notebook, recipe.parameters, assignment, folder.state / "cache")
-    if taken := sorted(products.tables.keys() & tables.keys()):
-        raise NotebookError(f"{notebook.path.name} saves {taken}, as an earlier notebook does")
     paths = [
         notebook_path(notebook.name),
         *map(table_path, products.tables),
@@ -126,11 +131,19 @@ def _run(
     record = NotebookRecord(
         title=notebook.title,
         recipe=recipe,
-        platform=f"{platform.system()} {platform.machine()}",
+        platform=this_platform(),
         files={path: file_hash(work / path) for path in paths},
         **dict(products),
     )
     return Result(record, work)
+
+
+def _suits(results: Mapping[str, Result], notebook: Notebook, run: Mapping[str, Any]) -> bool:
+    """Whether the notebook's results, if it has any, were made with the run's parameters."""
+    if notebook.name not in results:
+        return False
+    made_with = results[notebook.name].record.recipe.parameters
+    return notebook.parameters(made_with) == notebook.parameters(run)
 
 
 def _tables(result: Result) -> dict[str, Path]:
