@@ -40,7 +40,37 @@ def test_each_kind_of_column_has_its_rule(column, stored, fresh, error, agree):
     assert len(list(differences(old, new, {"x": column}))) == (0 if agree else 1)
 
 
-def test_a_changed_shape_is_named():
-    table = pd.DataFrame({"x": [1, 2]})
-    assert list(differences(table[:1], table, {"x": EXACT})) == ["stored 1 rows, recomputed 2"]
-    assert "columns" in next(differences(table.assign(y=0), table, {"x": EXACT}))
+@pytest.mark.parametrize("factor", [0.5, 0.7, 1.01, 1.5, 3.9])
+def test_the_same_draws_leave_a_sampled_variance_no_slack(factor):
+    columns = {"x": SAMPLED, "variance": Sampled("Variance", rtol=0.75)}
+    fresh = pd.DataFrame({"x": [1 / 3], "error": [0.01], "variance": [2e-7 / 3]})
+    stored = fresh.assign(variance=factor * fresh["variance"])
+    (line,) = differences(stored, fresh, columns)
+    assert "column variance" in line
+
+    other_draws = stored.assign(x=0.34)
+    assert not list(differences(other_draws, fresh, columns))
+    assert list(differences(other_draws, fresh, columns, same_draws=True)) == [line]
+
+
+def test_equal_counts_do_not_show_that_the_draws_are_the_same():
+    columns = dict.fromkeys(["share", "variance"], Sampled("x", rtol=0.5))
+    stored, fresh = (pd.DataFrame({"share": [0.95], "variance": [x]}) for x in (1 / 3, 0.4))
+    assert not list(differences(stored, fresh, columns))
+
+
+def test_a_changed_shape_is_named_and_the_rest_still_compared():
+    stored = pd.DataFrame({"claim": [1, 3], "verdict": ["yes", "partly"], "old": 0})
+    fresh = pd.DataFrame({"claim": [1, 2, 3], "verdict": "yes", "new": 0})
+    assert list(differences(stored, fresh, dict.fromkeys(fresh, EXACT))) == [
+        "columns stored, but not made: old",
+        "columns made, but not stored: new",
+        "stored 2 rows, recomputed 3",
+        "line 3, deterministic column verdict: stored partly, recomputed yes",
+    ]
+
+
+def test_a_long_list_of_differences_is_cut_short_and_counted():
+    stored = pd.DataFrame({"x": range(100)})
+    lines = list(differences(stored, stored + 0.5, {"x": EXACT}))
+    assert lines[20:] == ["80 more lines differ in column x"]

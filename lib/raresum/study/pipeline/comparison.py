@@ -8,37 +8,90 @@ import pandas as pd
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
 
 STANDARD_ERRORS = 4
+SAME_DRAWS_RTOL = 1e-3  # far above what rounding does to a sample variance, and below any fault
+COINCIDENCE = 1e-9  # other draws do not bring a whole column this close
+MOST_LINES = 20  # for one column; the rest are counted
 
 
 def differences(
-    stored: pd.DataFrame, fresh: pd.DataFrame, columns: Mapping[str, Column]
+    stored: pd.DataFrame,
+    fresh: pd.DataFrame,
+    columns: Mapping[str, Column],
+    *,
+    same_draws: bool = False,
 ) -> Iterator[str]:
-    if list(stored.columns) != list(fresh.columns):
-        yield f"stored columns {list(stored.columns)}, recomputed {list(fresh.columns)}"
-    elif len(stored) != len(fresh):
+    """Name what differs in the tables' shapes, and then in the rows and columns that they share.
+
+    A sampled column with no standard error has a wide tolerance, for other random draws. It gets a
+    narrow one if the draws are the same: ``same_draws`` says so, or another column shows it.
+    """
+    if gone := [name for name in stored if name not in fresh]:
+        yield f"columns stored, but not made: {', '.join(map(str, gone))}"
+    if added := [name for name in fresh if name not in stored]:
+        yield f"columns made, but not stored: {', '.join(map(str, added))}"
+    if len(stored) != len(fresh):
         yield f"stored {len(stored)} rows, recomputed {len(fresh)}"
-    else:
-        for name, column in columns.items():
-            if isinstance(column, Timing):
-                continue
-            for row in np.flatnonzero(~_agreement(stored, fresh, name, column)):
-                yield (
-                    f"line {row + 2}, {column.kind} column {name}: "
-                    f"stored {stored[name].iloc[row]}, recomputed {fresh[name].iloc[row]}"
-                )
+    shared = {
+        name: column
+        for name, column in columns.items()
+        if name in stored and name in fresh and not isinstance(column, Timing)
+    }
+    stored, fresh = _paired(stored, fresh, shared)
+    sampled = [name for name, column in shared.items() if isinstance(column, Sampled)]
+    same_draws = same_draws or any(_repeats(stored[name], fresh[name]) for name in sampled)
+    for name, column in shared.items():
+        rows = np.flatnonzero(~_agreement(stored[name], fresh, column, same_draws))
+        for row in rows[:MOST_LINES]:
+            yield (
+                f"line {stored.index[row] + 2}, {column.kind} column {name}: "
+                f"stored {stored[name].iloc[row]}, recomputed {fresh[name].iloc[row]}"
+            )
+        if len(rows) > MOST_LINES:
+            yield f"{len(rows) - MOST_LINES} more lines differ in column {name}"
+
+
+def _paired(
+    stored: pd.DataFrame, fresh: pd.DataFrame, columns: Mapping[str, Column]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows that belong together. The first columns that tell rows apart pair them if rows were
+    added, removed or reordered; otherwise their places do."""
+    names = [name for name, column in columns.items() if isinstance(column, Deterministic)]
+    for count in range(1, len(names) + 1):
+        old, new = (_row_labels(table[names[:count]]) for table in (stored, fresh))
+        if old.is_unique and new.is_unique:
+            common = old[old.isin(new)]
+            if len(stored) != len(fresh) or len(common) == len(stored):
+                return stored.iloc[old.get_indexer(common)], fresh.iloc[new.get_indexer(common)]
+            break
+    return (stored, fresh) if len(stored) == len(fresh) else (stored[:0], fresh[:0])
+
+
+def _row_labels(table: pd.DataFrame) -> pd.Index:
+    rows = table.itertuples(index=False)
+    return pd.Index([str([x if isinstance(x, str) else f"{x:.6g}" for x in row]) for row in rows])
+
+
+def _repeats(stored: pd.Series, fresh: pd.Series) -> bool:
+    """Whether a sampled column came back whole. Counts and shares could do so by chance."""
+    old, new = _numbers(stored), _numbers(fresh)
+    has_many_digits = any(x != float(f"{x:.9g}") for x in new[np.isfinite(new)])
+    return has_many_digits and np.allclose(old, new, rtol=COINCIDENCE, atol=0, equal_nan=True)
 
 
 def _agreement(
-    stored: pd.DataFrame, fresh: pd.DataFrame, name: str, column: Deterministic | Sampled
+    stored: pd.Series, table: pd.DataFrame, column: Deterministic | Sampled, same_draws: bool
 ) -> np.ndarray:
-    old, new = _numbers(stored[name]), _numbers(fresh[name])
+    fresh = table[stored.name]
+    old, new = _numbers(stored), _numbers(fresh)
     with np.errstate(invalid="ignore"):
         gap, size = np.abs(old - new), np.maximum(np.abs(old), np.abs(new))
         allowed = column.atol + max(column.rtol, _rounding(column)) * size
-    if isinstance(column, Sampled) and column.stderr:
-        # The recomputed error stands for both, so that editing the stored one excuses nothing.
-        allowed += STANDARD_ERRORS * np.sqrt(2) * np.nan_to_num(_numbers(fresh[column.stderr]))
-    same_text = stored[name].map(str).to_numpy() == fresh[name].map(str).to_numpy()
+        if isinstance(column, Sampled) and column.stderr:
+            # The recomputed error stands for both, so that editing the stored one excuses nothing.
+            allowed += STANDARD_ERRORS * np.sqrt(2) * np.nan_to_num(_numbers(table[column.stderr]))
+        elif isinstance(column, Sampled) and same_draws:
+            allowed = np.minimum(allowed, SAME_DRAWS_RTOL * size)
+    same_text = stored.map(str).to_numpy() == fresh.map(str).to_numpy()
     return same_text | (np.isfinite(gap) & (gap <= allowed))
 
 
