@@ -1,8 +1,18 @@
 import shutil
+from pathlib import Path
 
 import pytest
 
 from toy_study import run, write_study
+
+RELEASE = Path(__file__).parents[1] / "fixtures/eeb90ec"
+
+
+@pytest.fixture
+def released(tmp_path):
+    """A quick run's results, as the first release wrote them."""
+    shutil.unpack_archive(RELEASE / "results.zip", tmp_path / "released")
+    return tmp_path / "released"
 
 
 @pytest.fixture(scope="session")

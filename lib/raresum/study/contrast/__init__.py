@@ -1,0 +1,1 @@
+"""`raresum compare`: several folders of results, side by side."""

@@ -1,0 +1,96 @@
+"""What ``compare --out`` writes. It replaces its own earlier files, and no others."""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from raresum.study.contrast.figures import draw
+from raresum.study.contrast.runs import Contrast
+from raresum.study.errors import InputError
+from raresum.study.pipeline.summary import CLAIMS
+from raresum.study.records import has_hash
+from raresum.study.style import RC
+from raresum.study.workspace import PRINT_DPI, STABLE_METADATA
+
+LEDGER = ".raresum/compare.json"
+MOST_PANELS = 12  # a figure with more would not fit a page
+LONGEST_LEGEND = 45  # characters: two entries fit across a figure
+RESULT_COLUMNS = ["table", "series", "axis", "at", "quantity", "value"]
+VERDICT_COLUMNS = ["claim", "statement", "ours", "verdict"]
+
+
+def write(contrast: Contrast, out: Path) -> int:
+    """Write the tables and figures, and return the number of figures."""
+    files = {
+        "comparison.csv": _csv(contrast, list(_results(contrast)), RESULT_COLUMNS),
+        "verdicts.csv": _csv(contrast, list(_verdicts(contrast)), VERDICT_COLUMNS),
+        **dict(_figures(contrast)),
+    }
+    ours = _earlier_files(out)
+    for path in (out / name for name in files):
+        if path.is_symlink() or (path.exists() and path not in ours):
+            raise InputError(f"{path} is not as `compare` left it: move it away, or change --out")
+    (out / LEDGER).parent.mkdir(parents=True, exist_ok=True)
+    for path in ours:
+        path.unlink()
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    (out / LEDGER).write_text(json.dumps(hashes), encoding="utf-8")
+    for name, content in files.items():
+        (out / name).write_bytes(content)
+    return sum(name.endswith(".png") for name in files)
+
+
+def _earlier_files(out: Path) -> list[Path]:
+    try:
+        hashes = dict(json.loads((out / LEDGER).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return []
+    return [
+        path for path in out.iterdir() if path.name in hashes and has_hash(path, hashes[path.name])
+    ]
+
+
+def _results(contrast: Contrast) -> Iterator[dict[str, Any]]:
+    for curve in contrast.curves:
+        names = {key: getattr(curve, key) for key in ("table", "series", "axis", "quantity")}
+        for run, values in curve.values.items():
+            yield from ({"run": run, "at": at, "value": v} | names for at, v in values.items())
+
+
+def _verdicts(contrast: Contrast) -> Iterator[dict[Any, Any]]:
+    for run, snapshot in contrast.tables.get(CLAIMS, {}).items():
+        yield from (row | {"run": run} for row in snapshot.tables[CLAIMS].to_dict("records"))
+
+
+def _csv(contrast: Contrast, rows: list[dict[str, Any]], columns: list[str]) -> bytes:
+    table = pd.DataFrame(rows, columns=["run", *columns])
+    for place, (key, values) in enumerate(contrast.parameters.items(), start=1):
+        table.insert(place, key, table["run"].map(values))
+    return table.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _legend(contrast: Contrast, run: str) -> str:
+    """The run's name, with the parameters that it does not show if they fit."""
+    parts = [f"{k} = {v[run]}" for k, v in contrast.parameters.items() if run in v and k not in run]
+    text = f"{run}: {', '.join(parts)}"
+    return text if parts and len(text) <= LONGEST_LEGEND else run
+
+
+def _figures(contrast: Contrast) -> Iterator[tuple[str, bytes]]:
+    for table, curves in contrast.moved.items():
+        sloped = [c for c in curves if any(values.nunique() > 1 for values in c.values.values())]
+        if not 0 < len(sloped) <= MOST_PANELS:
+            continue
+        figure = draw(sloped, {run: _legend(contrast, run) for run in contrast.runs})
+        for extension, metadata in STABLE_METADATA.items():
+            content = io.BytesIO()
+            with plt.rc_context(RC):
+                figure.savefig(content, format=extension, dpi=PRINT_DPI, metadata=metadata)
+            yield f"{table}.{extension}", content.getvalue()
+        plt.close(figure)
