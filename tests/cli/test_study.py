@@ -1,3 +1,5 @@
+import os
+import shlex
 import socket
 import subprocess
 import sys
@@ -18,6 +20,10 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 SAVE = """
     assert seed != 13, "unlucky"
     study.save("size", pd.DataFrame({"mesh": [mesh]}), "", {"mesh": Deterministic("Mesh")})
+"""
+JUDGE = """
+    table = pd.DataFrame({"claim": [1, 2], "verdict": ["holds", "holds" if mesh == 20 else "≈"]})
+    study.save("claims", table, "", {name: Deterministic(name) for name in table})
 """
 
 
@@ -65,6 +71,46 @@ def test_batch_gives_each_file_a_folder_and_outlives_a_failure():
     assert recipe.parameters == {"seed": 1, "quick": True, "mesh": 40}
 
 
+def test_a_sweep_ends_with_each_result_and_the_command_that_compares_them():
+    write_notebook(Path("notebooks/01_size.ipynb"), "mesh = 20", SET_UP, JUDGE)
+    Path("data").mkdir()
+    Path("data/claims.csv").write_text("claim,verdict\n1,holds\n2,holds\n")
+    result = raresum("reproduce --sweep mesh=20,40")
+    paper, finer = result.stdout.split("Verdicts on the paper's claims")[1:]
+    assert "holds  1, 2\nThey match the stored verdicts." in paper
+    assert "claim 2: ≈ (stored: holds)" in finer
+    assert "results/mesh=40/data/claims.csv" in finer
+
+    compared = raresum(finer.splitlines()[-1].partition(": raresum ")[2]).stdout
+    assert ["mesh", "20", "40"] in map(str.split, compared.splitlines())
+    assert ["claim", "2", "holds", "≈"] in map(str.split, compared.splitlines())
+
+    command = [sys.executable, "-m", "raresum.cli", "compare", "results"]
+    piped = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert rb"\u2248" in piped
+
+
+def test_set_replaces_no_results_of_another_setting():
+    assert raresum("reproduce --set seed=2").exit_code == 0
+    assert not Path("data").exists()
+    refused = raresum("reproduce --set seed=3 --out results/seed=2")
+    assert refused.exit_code == 2
+    assert "holds results made with seed = 2" in refused.stderr
+    assert raresum("reproduce --set seed=3 --out results/seed=2 --force").exit_code == 0
+    assert Manifest.read(Path("results/seed=2")).notebooks["01_size"].recipe.seed == 3
+
+
+def test_only_prints_the_command_that_makes_the_missing_tables():
+    need = 'study.require("01_size", "size")'
+    write_notebook(Path("notebooks/02_next.ipynb"), "", SET_UP, need)
+    result = raresum("reproduce --only 2 --set seed=2 --quick --out 'my results'")
+    assert result.exit_code == 1
+    (command,) = [line for line in result.stderr.splitlines() if "raresum reproduce" in line]
+    assert raresum(shlex.split(command)[1:]).exit_code == 0
+    recipes = [record.recipe for record in Manifest.read(Path("my results")).notebooks.values()]
+    assert [(each.seed, each.parameters["quick"]) for each in recipes] == [(2, True)] * 2
+
+
 def test_verify_catches_an_edited_number():
     assert raresum("reproduce").exit_code == 0
     assert raresum("verify").exit_code == 0
@@ -83,6 +129,9 @@ def test_verify_catches_an_edited_number():
         ("reproduce --params good.toml --params other/Good.toml", "would share the folder"),
         ("reproduce --quick --only 7", "no notebook '7'"),
         ("reproduce --out good.toml", "good.toml as a folder"),
+        ("reproduce --sweep outage_fixed_threshold_db=6,60", "lower the threshold"),
+        ("compare notebooks gone", "notebooks holds no results"),
+        ("compare gone notebooks", "gone is not a folder"),
         ("verify", "no data/manifest.json"),
     ],
 )

@@ -1,12 +1,15 @@
-"""The commands that run the study: reproduce, params and verify."""
+"""The commands that run the study: reproduce, params, verify and compare."""
 
+import io
+import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from raresum.cli.console import FAILED, bad_input, tell
-from raresum.study.errors import InputError, NotebookError
+from raresum.study.errors import InputError, NotebookError, OutOfOrderError
 
 app = typer.Typer()
 
@@ -34,43 +37,82 @@ def reproduce(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Run once per file, into DIR/<its name>. May repeat."),
     ] = None,
+    sets: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a parameter. May repeat."),
+    ] = None,
+    sweeps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sweep",
+            metavar="KEY=A,B,C",
+            help="Run once per value, into DIR/KEY=A and so on. Repeat it for every combination.",
+        ),
+    ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Fewer samples and repeats.")] = False,
     only: Only = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Rerun what is up to date; replace edited results.")
+        bool,
+        typer.Option(
+            "--force", help="Rerun what is up to date; replace edited results or other settings'."
+        ),
     ] = False,
     scheduler: Scheduler = None,
 ) -> None:
     """Run the notebooks, and write their tables and figures."""
+    _allow_any_encoding()
+    params, sets, sweeps, only = params or [], sets or [], sweeps or [], only or []
     with bad_input(InputError, OSError):
-        runs = _runs(params or [], quick)
-
-        from raresum.study.pipeline import runner
+        from raresum.study.pipeline import batch, runner, summary
         from raresum.study.pipeline.notebooks import shipped_notebooks
+        from raresum.study.settings import command_line
 
+        runs = batch.plan(params, sets, sweeps, quick=quick, name_the_sets=out is None)
+        again = _words(out=[out], params=params, set=sets, sweep=sweeps, scheduler=[scheduler])
+        again += ["--quick"] * quick + ["--force"] * force
         notebooks = shipped_notebooks()
+        root = notebooks[0].path.parent.parent
         if out is None:
-            in_checkout = notebooks[0].path.parent.parent == Path.cwd().resolve()
-            out = Path() if in_checkout and not (params or quick) else Path("results")
+            is_the_paper = not (params or sets or sweeps or quick)
+            out = Path() if is_the_paper and root == Path.cwd().resolve() else Path("results")
+        if (sets or sweeps) and not force:
+            for name, parameters in runs.items():
+                batch.check_free(out / name, parameters)
         _greet(scheduler)
-        failed = False
+        shipped = summary.shipped_verdicts(root)
+        failed = []
         for name, parameters in runs.items():
-            tell(f"Results go to {(out / name).resolve()}")
+            folder = out / name
+            tell(f"Results go to {folder.resolve()}")
+            before = summary.Snapshot.of(folder)
             try:
                 runner.reproduce(
                     notebooks,
                     parameters,
-                    out / name,
-                    only=only or [],
+                    folder,
+                    only=only,
                     force=force,
                     scheduler=scheduler,
                     report=tell,
                 )
+            except OutOfOrderError as error:
+                words = ["raresum", "reproduce", *again, *_words(only=error.first + only)]
+                tell(f"Error: {error}. To make them and go on, run:\n\n    {command_line(words)}\n")
+                failed.append(folder)
             except NotebookError as error:
                 tell(f"Error: {error}")
-                failed = True
+                failed.append(folder)
+            else:
+                typer.echo(
+                    "\n".join(["", *summary.summary(folder, parameters, before, shipped), ""])
+                )
+    if len(done := [str(out / name) for name in runs if out / name not in failed]) > 1:
+        typer.echo(f"To see what the settings did: {command_line(['raresum', 'compare', *done])}")
     if failed:
-        tell("A notebook failed. Earlier results are untouched, and a rerun resumes from it.")
+        tell(
+            f"The run into {', '.join(map(str, failed))} failed. "
+            "Earlier results are untouched, and a rerun resumes where it stopped."
+        )
         raise typer.Exit(FAILED)
 
 
@@ -96,6 +138,7 @@ def verify(
     from raresum.study.pipeline import verification
     from raresum.study.pipeline.notebooks import shipped_notebooks
 
+    _allow_any_encoding()
     count = 0
     with bad_input(InputError, OSError):
         _greet(scheduler)
@@ -110,21 +153,41 @@ def verify(
     typer.echo("The stored results agree with the recomputed ones.")
 
 
-def _runs(files: list[Path], quick: bool) -> dict[str, dict[str, Any]]:
-    """The parameters of each run, under the name of its folder."""
-    from raresum.study.parameter_files import read_parameters
-    from raresum.study.parameters import Parameters
+@app.command()
+def compare(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR...", help="Folders of results, or one folder that holds them."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write a tidy table and overlaid figures there."),
+    ] = None,
+) -> None:
+    """Show which parameters differ between runs, and what that did to the results."""
+    from raresum.study.contrast.runs import Contrast
+    from raresum.study.contrast.text import report
 
-    first: dict[str, Path] = {}
-    for file in files:
-        other = first.setdefault(file.stem.casefold(), file)
-        if other != file:
-            raise InputError(f"{other} and {file} would share the folder {file.stem}: rename one")
-        if file.stem in (".", ".."):
-            raise InputError(f"{file} gives no name for a folder: rename it")
-    runs = {file.stem: read_parameters(file, Parameters) for file in files} or {"": Parameters()}
-    flags = {"quick": True} if quick else {}
-    return {name: values.model_dump(mode="json") | flags for name, values in runs.items()}
+    _allow_any_encoding()
+    with bad_input(InputError, OSError):
+        contrast = Contrast.of(folders)
+        typer.echo("\n".join(report(contrast)))
+        if out is not None:
+            from raresum.study.contrast.files import write
+
+            figures = write(contrast, out)
+            typer.echo(f"\nWrote comparison.csv, verdicts.csv and {figures} figures to {out}")
+
+
+def _words(**options: Sequence[object]) -> list[str]:
+    pairs = ((name, value) for name, values in options.items() for value in values if value)
+    return [word for name, value in pairs for word in (f"--{name}", str(value))]
+
+
+def _allow_any_encoding() -> None:
+    """Tables hold Greek letters, which a pipe on Windows cannot carry."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _greet(scheduler: str | None) -> None:

@@ -36,7 +36,31 @@ BOUNDS = {
 
 def read_parameters(path: Path, model: type[Model]) -> Model:
     """The file's values over the model's defaults. One error lists all that is wrong."""
-    given = _parse(path)
+    return checked(read_file(path), model, str(path))
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    try:
+        return _parse(_decode(path.read_bytes()), str(path))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_option(option: str, text: str, *, several: bool = False) -> tuple[str, Any]:
+    """The key and value of ``KEY=VALUE``, or the key and list of ``KEY=A,B,C``.
+
+    >>> read_option("--sweep", "meshes=[5,10],[5,20]", several=True)
+    ('meshes', [[5, 10], [5, 20]])
+    """
+    key, _, value = (part.strip() for part in text.translate(TYPOGRAPHY).partition("="))
+    form = f"{option} takes " + ("KEY=A,B,C" if several else "KEY=VALUE") + f", not {text!r}"
+    if not (re.fullmatch(r"[\w-]+", key) and value) or re.search(r"[#\n\r]", value):
+        raise InputError(form)
+    return key, _parse(f"{key} = [{value}]" if several else f"{key} = {value}", option)[key]
+
+
+def checked(given: Mapping[str, Any], model: type[Model], source: str) -> Model:
+    """The values over the model's defaults. An error names their ``source``."""
     problems = [p for key, value in given.items() if (p := _key_problem(key, value, model))]
     usable = {k: _whole(v) for k, v in given.items() if not _key_problem(k, v, model)}
     try:
@@ -45,7 +69,7 @@ def read_parameters(path: Path, model: type[Model]) -> Model:
     except ValidationError as error:
         problems += [_value_problem(detail, given) for detail in error.errors()]
     if problems:
-        raise InputError(f"{path}: " + "\n  ".join(problems))
+        raise InputError(f"{source}: " + "\n  ".join(problems))
     return parameters
 
 
@@ -66,18 +90,14 @@ def _entry(key: str, value: Any, schema: Mapping[str, Any]) -> Iterator[str]:
     yield tomlkit.dumps({key: value})
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    try:
-        text = _decode(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+def _parse(text: str, source: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         lines = text.split("\n")
         line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        raise InputError(f"{path}: {line.strip()[:80]!r}: {_syntax_hint(line, error)}") from None
+        raise InputError(f"{source}: {line.strip()[:80]!r}: {_syntax_hint(line, error)}") from None
 
 
 def _decode(raw: bytes) -> str:
