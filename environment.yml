@@ -3,7 +3,7 @@ name: raresum
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.11  # Binder understands only this form
   - cloudpickle>=3.0
   - filelock>=3.13
   - hypothesis>=6.100

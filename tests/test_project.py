@@ -18,9 +18,9 @@ def read_yaml(name):
 
 
 def test_conda_environment_matches_pyproject():
-    *packages, pip, local = read_yaml("environment.yml")["dependencies"]
-    python = f"python{PROJECT['requires-python']}"
-    expected = [python, *PROJECT["dependencies"], *EXTRAS["lab"], *EXTRAS["test"]]
+    python, *packages, pip, local = read_yaml("environment.yml")["dependencies"]
+    assert python == "python" + PROJECT["requires-python"].removeprefix(">")
+    expected = [*PROJECT["dependencies"], *EXTRAS["lab"], *EXTRAS["test"]]
     assert set(map(Requirement, packages)) == set(map(Requirement, expected))
     assert (pip, local) == ("pip", {"pip": ["-e ."]})
 

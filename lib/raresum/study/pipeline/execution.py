@@ -26,6 +26,8 @@ PERSONAL_VARIABLES = (
     *("RARESUM_", "PYTHONOPTIMIZE", "PYTHONSTARTUP", "PYTHONINSPECT", "PYTHONWARNINGS"),
     *("MATPLOTLIBRC", "MPLBACKEND"),
 )
+# Dask's workers set these too. A threaded BLAS rounds differently, and hides work from the timings.
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -98,6 +100,7 @@ def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]
     folders = ["IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "MPLCONFIGDIR", "TMPDIR", "XDG_CACHE_HOME"]
     environment = (
         {k: v for k, v in os.environ.items() if not k.startswith(PERSONAL_VARIABLES)}
+        | ONE_THREAD
         | dict.fromkeys(folders, str(cache))
         | {ASSIGNMENT_VARIABLE: assignment.model_dump_json()}
         | dict.fromkeys(["TQDM_DISABLE", "PYDEVD_DISABLE_FILE_VALIDATION"], "1")
