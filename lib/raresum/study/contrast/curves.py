@@ -129,5 +129,8 @@ def _series(labels: Mapping[str, object]) -> str:
 def _same(one: pd.Series, other: pd.Series) -> bool:
     return len(one) == len(other) and all(
         np.allclose(a, b, rtol=SAME_RTOL, atol=0, equal_nan=True)
-        for a, b in [(one.index, other.index), (one, other)]
+        for a, b in [
+            (one.index.to_numpy(), other.index.to_numpy()),
+            (one.to_numpy(), other.to_numpy()),
+        ]
     )

@@ -32,11 +32,11 @@ def plan(
     for file, given in _files(files).items():
         for values in product(*(values for _, values in swept)):
             overrides = dict(fixed) | dict(zip(dict(swept), values, strict=True))
-            source = " with ".join(filter(None, [file and str(file), _options(overrides)]))
+            source = " with ".join(filter(None, [str(file or ""), _options(overrides)]))
             parameters = checked(given | overrides, Parameters, source).model_dump(mode="json")
             parameters |= {"quick": True} if quick else {}
             setting = {key: parameters[key] for key in named}
-            name = ",".join(filter(None, [file and file.stem, folder_name(setting)]))
+            name = ",".join(filter(None, [file.stem if file else "", folder_name(setting)]))
             if name in runs:
                 raise InputError(f"--sweep asks twice for {described(setting)}")
             runs[name] = parameters

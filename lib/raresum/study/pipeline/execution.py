@@ -83,7 +83,7 @@ class _Manager(AsyncKernelManager):
 
     _clients: tuple[AsyncKernelClient, ...] = ()
 
-    def client(self, **options: Any) -> AsyncKernelClient:
+    def client(self, **options: Any) -> AsyncKernelClient:  # type: ignore[override]
         self._clients += (super().client(**options),)
         return self._clients[-1]
 
