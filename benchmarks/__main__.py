@@ -1,10 +1,10 @@
-"""Print the benchmarks as Markdown tables: python -m benchmarks [paper] [flexible] [peers]"""
+"""Print the benchmarks as Markdown tables: python -m benchmarks [suite ...]"""
 
 import importlib
 import os
 import sys
 
-SUITES = ("paper", "flexible", "peers")
+SUITES = ("paper", "flexible", "peers", "laws")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SUITES):

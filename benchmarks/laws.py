@@ -1,0 +1,185 @@
+"""Large counts, discrete terms, data and many distinct laws: error, time and memory.
+
+Every timed call starts from SciPy laws or data, and shares no table. `aggregate` runs with the
+bucket that it recommends, and with the least round one whose grid holds the answer twice over.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import aggregate
+import numpy as np
+from scipy import stats
+
+import raresum as rs
+from benchmarks import references, release
+from benchmarks.measure import peak_memory, print_table, print_targets, seconds, time_ratio
+from benchmarks.workloads import EARLIER, distinct_lognormals, lognormals
+
+LOG2 = 20  # of aggregate's buckets
+LONG = 2.0  # seconds: a call that takes more is timed once
+
+Tool = Callable[[], float]
+Target = tuple[str, float, str, float]
+
+
+class Run(NamedTuple):
+    error: float
+    seconds: float
+    megabytes: float  # the peak of what Python and NumPy allocate
+
+
+class Bench:
+    """Prints a table for each problem, and keeps raresum's peak memory over them all."""
+
+    def __init__(self) -> None:
+        self.megabytes = 0.0
+
+    def compare(self, title: str, value: float | None, tools: dict[str, Tool]) -> list[Run]:
+        runs = {name: _run(tool, value) for name, tool in tools.items()}
+        ours = [run.megabytes for name, run in runs.items() if name.startswith("raresum")]
+        self.megabytes = max(self.megabytes, *ours)
+        print_table(
+            (f"{title}: {value:.9g}" if value else title, "Error", "Seconds", "Peak MB"),
+            [
+                (name, f"{error:.1e}" if value else "", f"{taken:.3g}", f"{megabytes:.0f}")
+                for name, (error, taken, megabytes) in runs.items()
+            ],
+        )
+        return list(runs.values())
+
+
+def _run(tool: Tool, value: float | None) -> Run:
+    answers: list[float] = []
+    taken = seconds(lambda: answers.append(tool()))
+    if taken < LONG:  # and so leave out what a first call spends on loading
+        taken = seconds(tool, 3)
+    return Run(abs(answers[0] / value - 1) if value else np.nan, taken, peak_memory(tool) / 1e6)
+
+
+def _beside_aggregate(
+    bench: Bench, title: str, value: float, ours: Tool, theirs: Callable[..., float], share: float
+) -> list[Target]:
+    bucket = 2 ** np.ceil(np.log2(2 * value) - LOG2)
+    tools = {
+        "raresum": ours,
+        "`aggregate`, its own bucket": partial(theirs, bs=0),
+        f"`aggregate`, a bucket of {bucket:g}": partial(theirs, bs=bucket),
+    }
+    run, *peers = bench.compare(title, value, tools)
+    ratio = run.seconds / min(peer.seconds for peer in peers)
+    return [
+        (f"{title}, error", run.error, "≤", 1e-6),
+        (f"{title}, time over `aggregate`'s", ratio, "≤", share),
+    ]
+
+
+def heavy_claims(bench: Bench) -> list[Target]:
+    def ours() -> float:
+        return rs.compound(stats.poisson(10_000), stats.lognorm(2)).isf(1e-3)
+
+    def theirs(bs: float) -> float:
+        program = "agg Year 10000 claims sev lognorm 2 poisson"
+        # Its documentation advises against normalising a thick tail.
+        return aggregate.build(program, log2=LOG2, bs=bs, normalize=False).q(0.999)
+
+    value = references.poisson_quantile(1e4, partial(references.lognormal_excess, 2), 1e-3, 2**18)
+    title = "0.999 quantile of Poisson(10,000) `lognorm(2)` claims"
+    return _beside_aggregate(bench, title, value, ours, theirs, 0.5)
+
+
+def empirical_claims(bench: Bench) -> list[Target]:
+    """Made-up losses with a tail like that of fire claims, on no common step."""
+    claims = np.sort(1 + np.random.default_rng(1).pareto(1.4, 2000))
+
+    def ours() -> float:
+        return rs.compound(stats.poisson(197), rs.empirical(claims)).isf(0.005)
+
+    def theirs(bs: float) -> float:
+        year = aggregate.Aggregate(
+            "Year",
+            exp_en=197,
+            sev_name="dhistogram",
+            sev_xs=claims,
+            sev_ps=np.full(len(claims), 1 / len(claims)),
+            freq_name="poisson",
+        )
+        year.update(log2=LOG2, bs=bs)
+        return year.q(0.995)
+
+    excess = partial(references.empirical_excess, claims)
+    value = references.poisson_quantile(197, excess, 0.005, 2**13)
+    title = "0.995 quantile of Poisson(197) claims from 2,000 losses"
+    return _beside_aggregate(bench, title, value, ours, theirs, 1)
+
+
+def large_counts(bench: Bench) -> list[Target]:
+    targets = []
+    for name, claim in ("exponential", stats.expon()), ("`lognorm(1)`", stats.lognorm(1)):
+        tools = []
+        for mean in 100, 10**6:
+            x = mean * claim.mean() + 7 * np.sqrt(mean * claim.moment(2))
+            tools.append(partial(_compound_tail, mean, claim, x))
+            value = references.poisson_exponential_tail(mean, x) if name == "exponential" else None
+            title = f"Poisson({mean:,}) {name} claims, seven deviations out"
+            bench.compare(title, value, {"raresum": tools[-1]})
+        ratio = time_ratio(*tools[::-1])
+        targets.append((f"Poisson(1e6) over Poisson(100), {name} claims", ratio, "≤", 4.0))
+    return targets
+
+
+def _compound_tail(mean: float, claim: object, x: float) -> float:
+    return rs.compound(stats.poisson(mean), claim).sf(x)
+
+
+def bernoullis(bench: Bench) -> list[Target]:
+    chances = np.random.default_rng(1).uniform(0, 0.2, 10_000)
+    tails = references.bernoulli_tails(chances)
+    most = int(np.argmax(tails < 1e-19))
+    listed, past = [stats.bernoulli(p) for p in chances], np.arange(most, len(chances)) + 1
+    tools = {
+        "raresum, from one law with an array": lambda: rs.Sum(stats.bernoulli(chances)).sf(most),
+        "raresum, from a list of laws": lambda: rs.Sum(listed).sf(most),
+        "SciPy's `poisson_binom.pmf`": lambda: stats.poisson_binom.pmf(past, chances).sum(),
+    }
+    title = "10,000 unequal Bernoullis"
+    *ours, theirs = bench.compare(title, tails[most], tools)
+    ratio = max(run.seconds for run in ours) / theirs.seconds
+    return [
+        (f"{title}, error", max(run.error for run in ours), "≤", 1e-9),
+        (f"{title}, time over SciPy's", ratio, "≤", 1),
+    ]
+
+
+def histogram(bench: Bench) -> list[Target]:
+    counts = np.histogram(np.random.default_rng(1).gamma(2, size=10_000), 50)[0]
+    law = stats.rv_histogram((counts, np.arange(51.0)))
+
+    def ours() -> float:
+        return rs.Sum([law] * 10).sf(250.5)
+
+    title = "Ten terms from a 50-bin histogram"
+    bench.compare(title, references.histogram_tail(counts, 10, 250.5), {"raresum": ours})
+    return [
+        (f"{title}, time over the outage's", time_ratio(ours, EARLIER["`Sum`, outage"]), "≤", 50)
+    ]
+
+
+def distinct_laws(bench: Bench) -> list[Target]:
+    tools: dict[str, Tool] = {}
+    for size in 100, 1000:
+        lognormals(size)  # SciPy's share of the work, which is not timed
+        tools[f"raresum, {size:,} laws"] = partial(distinct_lognormals, size)
+    few, many = bench.compare("Distinct lognormals", None, tools)
+    return [("1,000 distinct lognormals over 100", many.seconds / few.seconds, "≤", 12)]
+
+
+PROBLEMS = heavy_claims, empirical_claims, large_counts, bernoullis, histogram, distinct_laws
+
+
+def main() -> None:
+    bench = Bench()
+    targets = [target for problem in PROBLEMS for target in problem(bench)]
+    print_targets("Laws", [*targets, ("Peak memory of any row, in MB", bench.megabytes, "≤", 500)])
+    release.main()
