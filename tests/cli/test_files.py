@@ -135,6 +135,7 @@ def test_a_cell_that_is_no_number_is_named_by_its_row(read, bad, place, beside):
     [
         ("", {}, "it is empty"),
         ("Loss\n", {}, "no numbers"),
+        (",Loss\n1,\n2,", {}, "no column seems to hold the values"),
         ("NA\n3\n4", {}, "row 1 has 'NA'"),
         ("n,x\na,3\n\nb,\nc,4", {}, "row 4 is empty in column 'x'"),
         ("x\n1.5\n2.25\n3,5", {}, "row 4 has '3,5'.*decimal mark"),
@@ -194,6 +195,11 @@ def test_what_was_read(read):
 def test_a_grouped_number_reads_back(value, marks):
     typed = f"{value:,.4f}".translate(str.maketrans(",.", marks))
     assert number(typed, marks[1]) == float(f"{value:.4f}")
+
+
+@pytest.mark.parametrize("typed", ["-1,250.5", "−1250.5", "(1,250.50)", "1250.5-", "-$1,250.5"])
+def test_negative_amounts(typed):
+    assert number(typed, ".") == -1250.5
 
 
 def test_the_limits_are_refused_before_any_row_is_read(read, save, monkeypatch):

@@ -44,6 +44,8 @@ def number(cell: Cell, mark: str) -> float:
     text = _PRICED.sub("", _tidy(cell), count=1).strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):  # as some ledgers write it
+        text = "-" + text[:-1]
     match = _SPELLINGS[mark].fullmatch(text)
     if not match or not (match["whole"] or match["part"]):
         return math.nan

@@ -88,9 +88,12 @@ class Table:
     def amounts(self, taken: int | None) -> int:
         """Return the one column of numbers that is not `taken`, an index or a date."""
         free = [column for column in self.numeric if column != taken]
-        likely = [column for column in free if not self._only_labels(column)] or free
+        likely = [column for column in free if not self._only_labels(column)]
+        # An index is no stand-in for another column, whose amounts may have been lost.
+        used = {column for row in [self.header, *self.sample] if row for column in row.filled}
+        likely = likely or (free if used <= {*free, taken} else [])
         if not likely:
-            raise ValueError("no column of numbers was found for the values. Name it with --column")
+            raise ValueError("no column seems to hold the values. Name it with --column")
         if len(likely) > 1:
             raise ValueError(
                 f"several columns hold numbers: {self._listed(likely)}. Choose with --column"
