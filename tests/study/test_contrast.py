@@ -69,6 +69,11 @@ def test_out_replaces_only_its_own_files(runs, tmp_path):
     assert (out / "verdicts.csv").read_text() == "mine"
 
 
+def test_a_folder_given_alone_is_compared_with_those_inside_it(runs):
+    Workspace(seed=1, quick=False).save("x", pd.DataFrame({"x": [1]}), "", {"x": Deterministic("")})
+    assert list(Contrast.of([runs[0].parent]).runs) == ["scratch", *(run.name for run in runs)]
+
+
 def test_one_folder_is_too_few(runs):
     with pytest.raises(InputError, match="at least two"):
         Contrast.of(runs[:1])

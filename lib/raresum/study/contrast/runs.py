@@ -22,7 +22,7 @@ class Contrast:
 
     @classmethod
     def of(cls, folders: Sequence[Path]) -> "Contrast":
-        folders = [run for folder in folders for run in _runs_in(folder)]
+        folders = [run for folder in folders for run in _runs_in(folder, len(folders) == 1)]
         if len(folders) < 2:
             raise InputError("give at least two folders of results to compare")
         notes = [
@@ -90,15 +90,16 @@ class Contrast:
         return found
 
 
-def _runs_in(folder: Path) -> list[Path]:
+def _runs_in(folder: Path, is_alone: bool) -> list[Path]:
+    """The folder if it holds results. Those inside it count if it holds none, or is given alone."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
-    if stored_tables(folder):
-        return [folder]
-    inside = [path for path in sorted(folder.iterdir()) if path.is_dir() and stored_tables(path)]
-    if not inside:
+    runs = [folder] if stored_tables(folder) else []
+    if is_alone or not runs:
+        runs += [path for path in sorted(folder.iterdir()) if path.is_dir() and stored_tables(path)]
+    if not runs:
         raise InputError(f"{folder} holds no results: give a folder that `reproduce` wrote")
-    return inside
+    return runs
 
 
 def _names(folders: Sequence[Path]) -> Iterator[str]:
