@@ -31,6 +31,11 @@ def weibull_pdf(x, beta):
     return beta / 2 * hazard / x * mp.exp(-hazard)
 
 
+def alpha_mu_pdf(x, alpha, mu):
+    y = (x * mp.gamma(mu + 2 / alpha) / mp.gamma(mu)) ** (alpha / 2)
+    return alpha / 2 * y**mu / x * mp.exp(-y) / mp.gamma(mu)
+
+
 def kappa_mu_pdf(x, kappa, mu=1):
     if not kappa:
         return nakagami_pdf(x, mu)
@@ -50,6 +55,7 @@ PDFS = {
     "rice": kappa_mu_pdf,
     "nakagami": nakagami_pdf,
     "weibull": weibull_pdf,
+    "alpha_mu": alpha_mu_pdf,
     "kappa_mu": kappa_mu_pdf,
     "gamma_gamma": gamma_gamma_pdf,
 }
@@ -58,6 +64,7 @@ CASES = [
     *[("rice", (k,)) for k in (0, 1e-12, 0.6, 112.5, 1000, 1e6)],
     *[("nakagami", (m,)) for m in (0.5, 2.7, 30, 1e6)],
     *[("weibull", (beta,)) for beta in (0.1, 3.5, 1e4)],
+    *[("alpha_mu", pair) for pair in [(2.5, 1.7), (0.1, 40), (30, 0.05), (3, 1e6)]],
     *[("kappa_mu", pair) for pair in [(2, 0.05), (1.5, 2.5), (0.01, 29), (0, 1e6), (50, 200)]],
     *[("gamma_gamma", pair) for pair in [(4.2, 1.4), (1, 1), (0.05, 0.051), (2, 31), (400, 300)]],
     ("gamma_gamma", (1e6, 1e6)),
@@ -182,6 +189,7 @@ def test_ends_of_the_support_and_shapes_of_arrays():
         (lambda: fading.rayleigh(0), ValueError, "mean_power must be positive.* decibels"),
         (lambda: fading.nakagami(0.4), ValueError, "m must be from 0.5"),
         (lambda: fading.kappa_mu(1, 0), ValueError, "mu must be from"),
+        (lambda: fading.alpha_mu(0, 1), ValueError, "alpha must be from 0.1"),
         (lambda: fading.gamma_gamma(np.nan, 1), ValueError, "alpha .* NaN"),
         (lambda: fading.weibull([1, 2]), TypeError, "beta must be a real number"),
         (lambda: fading.rice(b=2), TypeError, "'b'"),

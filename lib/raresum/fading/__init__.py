@@ -20,9 +20,10 @@ from raresum.fading import densities
 from raresum.fading.family import Fading, Shape
 from raresum.model import checks
 
-__all__ = ["gamma_gamma", "kappa_mu", "nakagami", "rayleigh", "rice", "weibull"]
+__all__ = ["alpha_mu", "gamma_gamma", "kappa_mu", "nakagami", "rayleigh", "rice", "weibull"]
 
 _LEAST, _MOST = 0.05, 1e6  # the range over which the laws are checked
+_EXPONENTS = 0.1, 1e4  # and that for an exponent of the amplitude
 _LINEAR = "it is linear, so convert decibels with from_db"
 
 
@@ -68,8 +69,20 @@ def weibull(beta: float, mean_power: float = 1, *, amplitude: bool = False) -> A
     >>> print(f"{weibull(beta=2).sf(1):.6f}")
     0.367879
     """
-    shape = (_within("beta", beta, 0.1, 1e4),)
-    return _law("weibull", densities.weibull, shape, mean_power, amplitude)
+    shape = _within("beta", beta, *_EXPONENTS), 1.0
+    return _law("weibull", densities.alpha_mu, shape, mean_power, amplitude)
+
+
+def alpha_mu(alpha: float, mu: float, mean_power: float = 1, *, amplitude: bool = False) -> Any:
+    """Return α-μ fading: the amplitude to the power `alpha` is gamma with shape `mu`.
+
+    `alpha=2` is Nakagami fading with m = `mu`, and `mu=1` is Weibull fading with β = `alpha`.
+
+    >>> print(f"{alpha_mu(alpha=1, mu=2).var():.6f}")
+    2.333333
+    """
+    shape = _within("alpha", alpha, *_EXPONENTS), _within("mu", mu)
+    return _law("alpha_mu", densities.alpha_mu, shape, mean_power, amplitude)
 
 
 def kappa_mu(kappa: float, mu: float, mean_power: float = 1, *, amplitude: bool = False) -> Any:

@@ -23,8 +23,13 @@ def gamma(z: Array, m: float) -> Array:
     return peak - m * (np.expm1(z) - z)
 
 
-def weibull(z: Array, beta: float) -> Array:
-    return np.log(beta / 2) + gamma(beta / 2 * (z + special.gammaln(1 + 2 / beta)), 1.0)
+def alpha_mu(z: Array, alpha: float, mu: float) -> Array:
+    """The power is a multiple of G^order, where G is gamma with shape mu and mean 1."""
+    order, zero = 2 / alpha, np.zeros(())
+    # ln E[G^order], from the gamma densities' peaks: two large log-gammas would cancel.
+    log_mean = (mu + order) * np.log1p(order / mu) - order
+    log_mean += gamma(zero, mu) - gamma(zero, mu + order)
+    return gamma((z + log_mean) / order, mu) - np.log(order)
 
 
 def kappa_mu(z: Array, kappa: float, mu: float) -> Array:
