@@ -1,5 +1,6 @@
 """The settings of the paper's experiments, with the paper's values as defaults."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -38,7 +39,7 @@ class PaperParameters(BaseModel):
     )
 
     outage_terms: _Terms = Field(10, description="N: the antennas of the diversity receiver")
-    outage_mean_db: _Level = Field(0.0, description="m: the mean of each antenna's SNR, in dB")
+    outage_mean_db: _Level = Field(0.0, description="m: the median of each antenna's SNR, in dB")
     outage_sigma_db: float = Field(
         3.0, ge=1, le=12, description="σ: the spread of each antenna's SNR, in dB"
     )
@@ -52,12 +53,12 @@ class PaperParameters(BaseModel):
     outage_fixed_threshold_db: _Level = Field(6.0, description="γ in the figures against N, in dB")
 
     sinr_terms: _Terms = Field(10, description="N: the interferers")
-    sinr_mean_db: _Level = Field(0.0, description="m: the mean of each interferer's power, in dB")
+    sinr_mean_db: _Level = Field(0.0, description="m: the median of each interferer's power, in dB")
     sinr_sigma_db: float = Field(
         4.0, ge=1, le=12, description="σ: the spread of each interferer's power, in dB"
     )
     sinr_signal_mean_db: _Level = Field(
-        10.0, description="m₀: the mean of the wanted signal's power, in dB"
+        10.0, description="m₀: the median of the wanted signal's power, in dB"
     )
     sinr_signal_sigma_db: float = Field(
         4.0, ge=1, le=12, description="σ₀: the spread of the wanted signal's power, in dB"
@@ -76,3 +77,10 @@ class PaperParameters(BaseModel):
     sinr_motivation_threshold_db: _Level = Field(
         -18.0, description="γ in the figure that motivates importance sampling, in dB"
     )
+
+
+def changed_keys(p: PaperParameters, keys: Iterable[str] | None = None) -> list[str]:
+    """Those of ``keys``, or of all that a notebook takes, whose values are not the paper's."""
+    paper = dict(PaperParameters())
+    wanted = paper if keys is None else dict.fromkeys(keys)
+    return [key for key in wanted if getattr(p, key, paper[key]) != paper[key]]

@@ -1,0 +1,302 @@
+"""The claims about the outage of a receiver with several antennas: the paper's Section 4.3."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from raresum.study.paper import quotes
+from raresum.study.paper.cases import samples_needed
+from raresum.study.paper.claims.evidence import (
+    Claim,
+    Evidence,
+    beside,
+    faster,
+    rows_of,
+    speedup,
+    variances,
+)
+from raresum.study.paper.cost_model import Clock, unit_costs
+from raresum.study.paper.verdicts import (
+    MARGIN,
+    Finding,
+    Part,
+    agrees,
+    is_faithful,
+    sides,
+    supports,
+)
+from raresum.study.paper.wording import listed, rounded, spread
+
+SOC, AGGREGATE = "hrt-soc", "hrt-soc-ag"
+_NAMES = {
+    "naive": "naive sampling",
+    "hrt": "HRT",
+    "exp-twist": "exponential twisting",
+    AGGREGATE: "HRT-SOC-AG",
+}
+
+
+def _ranges(e: Evidence) -> Finding:
+    sweeps = [
+        (e.outage_threshold, "threshold_db", quotes.OUTAGE_BY_THRESHOLD, "{:g} dB"),
+        (e.outage_terms, "terms", quotes.OUTAGE_BY_TERMS, "N = {}"),
+    ]
+    parts, found = [], []
+    for table, x, quoted, place in sweeps:
+        ours = table.groupby(x)["probability"].first()
+        for at, value in quoted.items():
+            where = place.format(at)
+            parts.append(Part(f"The outage is {value:g} at {where}", agrees(ours[at], value)))
+            found.append(f"{rounded(ours[at])} at {where}")
+    return Finding(parts, f"We find {listed(found)}.")
+
+
+def _mesh_is_not_worth_refining(e: Evidence) -> Finding:
+    curves = rows_of(e.mesh_variance, SOC).pivot(
+        index="mesh", columns="threshold_db", values="relative_variance"
+    )
+    options = rows_of(_settings_priced(e), SOC)
+
+    def regret(clock: Clock) -> Any:
+        """The work of the paper's mesh over that of the best mesh as fine, at each threshold."""
+        regrets = [
+            clock(rows[rows["mesh"] == quotes.MESH])[..., 0] / clock(rows).min(axis=-1)
+            for _, rows in options[options["mesh"] >= quotes.MESH].groupby("threshold_db")
+        ]
+        return np.stack(regrets, axis=-1)
+
+    parts = [
+        Part("A finer mesh lowers the variance", curves.diff().iloc[1:] < 0),
+        Part("No mesh finer than K = 20 saves much time", lambda clock: regret(clock) <= MARGIN),
+    ]
+    return Finding(
+        parts,
+        f"Going from K = {quotes.MESH} to K = {curves.index[-1]} divides the variance by "
+        f"{spread(curves.loc[quotes.MESH] / curves.iloc[-1])}, and multiplies the backward cost by "
+        f"{curves.index[-1] / quotes.MESH:g}.",
+        lambda clock: (
+            f"At no threshold does a finer mesh save more than {1 - 1 / regret(clock).max():.0%} "
+            f"of the time of K = {quotes.MESH}."
+        ),
+    )
+
+
+def _fewest_samples(e: Evidence) -> Finding:
+    table = _both_sweeps(e)
+    leads = table[list(_NAMES)].div(table[SOC], axis=0)
+    parts = [
+        Part(f"It needs fewer samples than {name}", leads[rival] > 1, _testable(e, rival))
+        for rival, name in _NAMES.items()
+    ]
+    ours = f"It needs the fewest in {(leads > 1).all(axis=1).sum()} of the {len(table)} settings."
+    for rival, name in _NAMES.items():
+        if (lost := leads[rival] <= 1).any():
+            ours += f" In {lost.sum()}, it needs {spread(1 / leads[rival][lost])} times the "
+            ours += f"samples of {name}."
+    return Finding(parts, ours)
+
+
+def _gain_over_hrt(setting: pd.Series, paper: float) -> Finding:
+    gain, tuned = setting[["hrt", "hrt-tuned"]] / setting[SOC]
+    return Finding(
+        [Part(f"The gain is {paper:,} times", supports(gain, paper), is_faithful(gain, paper))],
+        f"The gain is {beside(gain, paper)}. Over the best constant twist, which the paper does "
+        f"not try, it is {rounded(tuned, 2)} times.",
+    )
+
+
+def _gain_at_4_db(e: Evidence) -> Finding:
+    lowest = variances(e.outage_threshold, "threshold_db").iloc[0]
+    return _gain_over_hrt(lowest, quotes.GAIN_AT_4_DB)
+
+
+def _gain_at_13_terms(e: Evidence) -> Finding:
+    return _gain_over_hrt(variances(e.outage_terms, "terms").iloc[-1], quotes.GAIN_AT_13_TERMS)
+
+
+def _aggregate_lies_between(e: Evidence) -> Finding:
+    table = _both_sweeps(e)
+    loss, gain = table[AGGREGATE] / table[SOC], table["hrt"] / table[AGGREGATE]
+    bends = np.diff(np.log(variances(e.outage_terms, "terms")[AGGREGATE]), 2)
+    zigzag = (bends[1:] * bends[:-1] < 0).all()
+    parts = [
+        Part("It needs more samples than HRT-SOC", loss > 1),
+        Part("It needs fewer samples than HRT", gain > 1, _testable(e, "hrt")),
+        Part("Its curve over N bends up and down by turns", zigzag),
+    ]
+    return Finding(
+        parts,
+        f"It needs {spread(loss)} times the samples of HRT-SOC, and HRT needs {spread(gain)} "
+        f"times as many again. Its curve over N {'zigzags' if zigzag else 'does not zigzag'}.",
+    )
+
+
+def _fastest_when_rare(e: Evidence) -> Finding:
+    table = e.outage_threshold
+    rare, common = (table[side] for side in sides(table["probability"], quotes.FASTEST_BELOW))
+    parts = []
+    for rival in ("hrt", "exp-twist"):
+        name, testable = _NAMES[rival], _testable(e, rival)
+        parts += [
+            Part(f"HRT-SOC beats {name} below 3.6e-8", faster(rare, SOC, rival), testable),
+            Part(f"It loses to {name} above 3.6e-8", faster(common, rival, SOC), testable),
+        ]
+    excess = 1 / _leads(rare, "exp-twist")
+    return Finding(
+        parts,
+        f"Below the crossover, HRT-SOC needs {spread(excess)} times the samples of exponential "
+        "twisting, and has a backward pass to pay for.",
+        lambda clock: (
+            f"Over all thresholds, HRT takes {spread(speedup(clock, table, SOC, 'hrt'))} times as "
+            "long as HRT-SOC, and exponential twisting "
+            f"{spread(speedup(clock, table, SOC, 'exp-twist'))} times as long."
+        ),
+    )
+
+
+def _aggregate_saves_time(e: Evidence) -> Finding:
+    thresholds, terms = e.outage_threshold["threshold_db"], e.outage_terms["terms"]
+    mild = e.outage_threshold[thresholds >= quotes.AGGREGATE_FROM_DB]
+    lowest = e.outage_threshold[thresholds == thresholds.min()]
+    few = e.outage_terms[terms <= quotes.AGGREGATE_UP_TO_TERMS]
+    many = e.outage_terms[terms > quotes.AGGREGATE_UP_TO_TERMS]
+    parts = [
+        Part(
+            "HRT-SOC-AG is 1.7 times faster from 5 dB up",
+            lambda clock: supports(speedup(clock, mild, AGGREGATE, SOC), quotes.AGGREGATE_SPEEDUP),
+        ),
+        Part("It is slower at 4 dB", faster(lowest, SOC, AGGREGATE)),
+        Part("It is faster up to N = 12", faster(few, AGGREGATE, SOC)),
+        Part("It is slower at N = 13", faster(many, SOC, AGGREGATE)),
+    ]
+    return Finding(
+        parts,
+        measured=lambda clock: (
+            f"HRT-SOC-AG takes {spread(speedup(clock, mild, SOC, AGGREGATE))} times as long as "
+            f"HRT-SOC from 5 dB up, and {spread(speedup(clock, few, SOC, AGGREGATE))} times as "
+            "long up to N = 12."
+        ),
+    )
+
+
+def _best_blocks(e: Evidence) -> Finding:
+    rarest, *_, mildest = (rows for _, rows in _settings_priced(e).groupby("threshold_db"))
+
+    def best(clock: Clock, rows: pd.DataFrame) -> Any:
+        return rows["block"].to_numpy()[clock(rows).argmin(axis=-1, keepdims=True)]
+
+    terms = mildest["terms"].iloc[0]
+    parts = [
+        Part("Blocks of 1 are best at 4 dB", lambda clock: best(clock, rarest) == 1),
+        Part("A single block is best at 6.5 dB", lambda clock: best(clock, mildest) == terms),
+    ]
+    return Finding(
+        parts,
+        "We search over the block size and the mesh, at the paper's lowest and highest threshold.",
+        lambda clock: (
+            f"The best block size is {best(clock, rarest)[0]} at the lowest threshold, and "
+            f"{best(clock, mildest)[0]} at the highest."
+        ),
+    )
+
+
+def _both_sweeps(e: Evidence) -> pd.DataFrame:
+    """The variances over γ and over N. The setting that lies on both sweeps counts once."""
+    return variances(pd.concat([e.outage_threshold, e.outage_terms]), ["terms", "threshold_db"])
+
+
+def _leads(table: pd.DataFrame, rival: str) -> pd.Series:
+    by_threshold = variances(table, "threshold_db")
+    return by_threshold[rival] / by_threshold[SOC]
+
+
+def _testable(e: Evidence, rival: str) -> bool:
+    """Of these rivals, the paper quotes a sample count for HRT alone."""
+    gain = _leads(e.outage_threshold, rival).iloc[0]
+    return rival != "hrt" or is_faithful(gain, quotes.GAIN_AT_4_DB)
+
+
+def _settings_priced(e: Evidence) -> pd.DataFrame:
+    """Every block size and mesh, with its samples and with HRT-SOC's measured unit costs."""
+    control, sample = unit_costs(e.outage_threshold)
+    table, tolerance = e.block_variance, e.outage_threshold["tolerance"].iloc[0]
+    return table.assign(
+        samples=samples_needed(table["relative_variance"], tolerance),
+        backward_seconds=control * table["controls"],
+        sample_seconds=sample,
+    )
+
+
+_LAW = ("outage_mean_db", "outage_sigma_db")
+_OVER_THRESHOLD = (*_LAW, "outage_terms", "outage_thresholds_db")
+_OVER_TERMS = (*_LAW, "outage_term_counts", "outage_fixed_threshold_db")
+_BOTH = (*_OVER_THRESHOLD, *_OVER_TERMS)
+
+CLAIMS = {
+    1: Claim(
+        "value",
+        "The outage probabilities span the ranges that the paper states.",
+        "They run from 2e-12 to 6e-6 over the thresholds, and from 1e-5 to 2.5e-12 over N.",
+        _BOTH,
+        _ranges,
+    ),
+    2: Claim(
+        "variance and time",
+        "A mesh finer than K = 20 lowers the variance, but by little next to the added cost of "
+        "the backward pass.",
+        "It gives no number, and chooses K = 20 on this ground.",
+        (*_OVER_THRESHOLD, "mesh", "meshes", "tolerance"),
+        _mesh_is_not_worth_refining,
+    ),
+    3: Claim(
+        "variance",
+        "HRT-SOC needs fewer samples than every other method in the outage problem.",
+        "It needs the fewest at every threshold and at every N.",
+        (*_BOTH, "mesh", "block"),
+        _fewest_samples,
+    ),
+    4: Claim(
+        "variance",
+        "HRT-SOC needs far fewer samples than HRT at a threshold of 4 dB.",
+        "The gain is 41,775 times.",
+        (*_OVER_THRESHOLD, "mesh"),
+        _gain_at_4_db,
+    ),
+    5: Claim(
+        "variance",
+        "HRT-SOC needs far fewer samples than HRT with N = 13 terms.",
+        "The gain is 7,455 times.",
+        (*_OVER_TERMS, "mesh"),
+        _gain_at_13_terms,
+    ),
+    6: Claim(
+        "variance",
+        "HRT-SOC-AG needs more samples than HRT-SOC and fewer than HRT, and it fares differently "
+        "for odd and for even N.",
+        "It gives the order, and no number.",
+        (*_BOTH, "mesh", "block"),
+        _aggregate_lies_between,
+    ),
+    7: Claim(
+        "time",
+        "HRT-SOC is faster than its rivals when the outage is rare, and slower when it is not.",
+        "The crossover is at an outage probability of 3.6e-8.",
+        (*_OVER_THRESHOLD, "mesh", "tolerance"),
+        _fastest_when_rare,
+    ),
+    8: Claim(
+        "time",
+        "HRT-SOC-AG is faster than HRT-SOC, except for the rarest outages.",
+        "It is about 1.7 times faster from 5 dB up, and faster up to N = 12.",
+        (*_BOTH, "mesh", "block", "tolerance"),
+        _aggregate_saves_time,
+    ),
+    16: Claim(
+        "time",
+        "The best block size is 1 for a very rare outage, and N for a less rare one.",
+        "It argues this from its cost model, and names no thresholds.",
+        (*_OVER_THRESHOLD, "mesh", "block", "tolerance"),
+        _best_blocks,
+    ),
+}
