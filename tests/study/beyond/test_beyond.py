@@ -40,3 +40,12 @@ def test_adding_flex_keeps_the_rows_of_the_comparison(study):
     table = trials.with_flex(study, pd.DataFrame({"method": ["naive"]}), [CASE], [0.1, 0.01])
     assert table["method"].tolist() == ["naive", "flex-soc", "flex-soc"]
     assert_allclose(table["probability"][1:], VALUE, rtol=1e-6)
+
+
+def test_flex_is_charged_for_the_samples_that_it_draws(study):
+    table = trials.with_flex(study, pd.DataFrame(), [CASE], [0.1, 1e-4])
+    needed = (1.96 / table["tolerance"]) ** 2 * table["relative_variance"]
+    assert needed[0] < 1 < 100 < table["samples"][0] < table["samples"][1]
+    assert (1.96 * table["stderr"] <= table["tolerance"] * table["estimate"]).all()
+    forward = table["samples"] * table["sample_seconds"]
+    assert_allclose(table["seconds"], table["backward_seconds"] + forward)

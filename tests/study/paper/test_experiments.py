@@ -1,3 +1,5 @@
+import time
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ import pytest
 import raresum as rs
 from raresum.methods.registry import AUTO, METHODS
 from raresum.study import style
-from raresum.study.paper import aggregation, comparison, figures
+from raresum.study.paper import aggregation, comparison, figures, timing
 from raresum.study.paper.cases import outage_case
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.workspace import Timing, Workspace
@@ -28,6 +30,13 @@ def table():
 def test_only_timing_columns_change_between_runs(table):
     steady = [name for name in table if not isinstance(comparison.COLUMNS.get(name), Timing)]
     pd.testing.assert_frame_equal(table[steady], compared()[steady], check_exact=True)
+
+
+def test_a_coarse_clock_changes_no_result_and_gives_no_time_of_zero(table, monkeypatch):
+    monkeypatch.setattr(timing, "thread_time", lambda: time.thread_time() // 0.0156 * 0.0156)
+    coarse = compared()
+    pd.testing.assert_series_equal(coarse["estimate"], table["estimate"], check_exact=True)
+    assert (coarse[["backward_seconds", "sample_seconds"]] > 0).all(axis=None)
 
 
 def test_runs_are_made_or_else_marked(table):

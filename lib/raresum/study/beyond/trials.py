@@ -1,16 +1,15 @@
 """flex-soc on the paper's problems, and on sums whose values others have published."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import pandas as pd
 from scipy import stats
 
 import raresum as rs
-from raresum.study.paper.cases import Case, samples_needed
-from raresum.study.paper.comparison import SAMPLED_COLUMNS
-from raresum.study.paper.timing import Effort, timed
+from raresum.study.paper.cases import Case, outage_case, sinr_case
+from raresum.study.paper.comparison import SAMPLED_COLUMNS, compare, outage_methods, sinr_methods
+from raresum.study.paper.parameters import PaperParameters
 from raresum.study.workspace import Column, Deterministic, Sampled, Workspace
 
 # Sums of 16 terms, from the published data of Ben Rached, Hoel and Meo (arXiv 2405.01465).
@@ -20,8 +19,11 @@ PUBLISHED = [
     ("Rice, b = 0.5", stats.rice(0.5), 0.8, 3.9784754e-40),
 ]
 SETTINGS = (1e-4, 1e-5, 1e-6, 1e-7)
+TOLERANCES = (0.1, 0.05, 0.02, 0.01, 0.001, 0.0001)
+CONTENDERS = ("exp-twist", "exp-tilt", "hrt-soc", "flex-soc")
 
 COLUMNS: dict[str, Column] = SAMPLED_COLUMNS | {
+    "problem": Deterministic("Which of the paper's two problems: outage or SINR"),
     "law": Deterministic("The law of each term, in SciPy's parameters"),
     "threshold": Deterministic("The sum is at most this"),
     "published": Deterministic("The probability in Ben Rached, Hoel and Meo, arXiv 2405.01465"),
@@ -45,25 +47,22 @@ def by_setting(study: Workspace, case: Case) -> pd.DataFrame:
 def with_flex(
     study: Workspace, table: pd.DataFrame, cases: Sequence[Case], tolerances: Sequence[float]
 ) -> pd.DataFrame:
-    """Add flex-soc to a comparison. Its times are of whole runs, checks included."""
-    rows = []
-    for case in cases:
-        for tolerance in tolerances:
-            run = partial(
-                _estimate, study, case, str(case.labels), method="flex-soc", rtol=tolerance
-            )
-            result, seconds = timed(run, Effort.of(study.quick).repeats)
-            costs = {
-                "tolerance": tolerance,
-                "samples": samples_needed(result.relative_variance, tolerance),
-                "controls": 0,
-                "extrapolated": False,
-                "backward_seconds": result.backward_seconds,
-                "sample_seconds": result.forward_seconds / result.samples,
-                "seconds": seconds,
-            }
-            rows.append(_row(case, result) | costs)
-    return pd.concat([table, pd.DataFrame(rows)], ignore_index=True)
+    """Add flex-soc, at its default setting, to a comparison."""
+    return pd.concat([table, compare(study, cases, [rs.FlexSoc()], tolerances)], ignore_index=True)
+
+
+def by_tolerance(study: Workspace, p: PaperParameters) -> pd.DataFrame:
+    """flex-soc, HRT-SOC and its strongest rival, from loose to tight tolerances."""
+    problems = {
+        "outage": (outage_case(p, p.outage_thresholds_db[0]), outage_methods(p)),
+        "SINR": (sinr_case(p, p.sinr_fixed_threshold_db), sinr_methods(p)),
+    }
+    tables = []
+    for name, (case, methods) in problems.items():
+        chosen = [method for method in (*methods, rs.FlexSoc()) if method.name in CONTENDERS]
+        tables.append(compare(study, [case], chosen, TOLERANCES))
+        tables[-1].insert(0, "problem", name)
+    return pd.concat(tables, ignore_index=True)
 
 
 def published(study: Workspace) -> pd.DataFrame:

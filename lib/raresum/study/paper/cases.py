@@ -13,6 +13,7 @@ from raresum.methods.base import KnownMomentSampler, Method, Sampler
 from raresum.methods.hrt.backward import Stage
 from raresum.model.problem import Problem
 from raresum.study.columns import Column, Deterministic
+from raresum.study.confidence import Z_95
 from raresum.study.paper.parameters import PaperParameters
 
 RAREST = 1e-150  # its square is still a float
@@ -20,9 +21,9 @@ COMMONEST = 0.99  # nearer to 1, no variance is left to compare
 
 CASE_COLUMNS: dict[str, Column] = {
     "terms": Deterministic("N: the number of terms"),
-    "mean_db": Deterministic("m: the mean of a term", "dB"),
+    "mean_db": Deterministic("m: the median of a term", "dB"),
     "sigma_db": Deterministic("σ: the spread of a term", "dB"),
-    "signal_mean_db": Deterministic("m₀: the mean of the wanted signal", "dB"),
+    "signal_mean_db": Deterministic("m₀: the median of the wanted signal", "dB"),
     "signal_sigma_db": Deterministic("σ₀: the spread of the wanted signal", "dB"),
     "noise_db": Deterministic("η: the noise power", "dB"),
     "threshold_db": Deterministic("γ: the outage threshold", "dB"),
@@ -59,6 +60,10 @@ class Case:
         """The result of the backward pass."""
         return method.sampler(self.problem).stages
 
+    def twists(self, method: rs.HrtSoc) -> np.ndarray:
+        """The controls μ, with a row for each block and a column for each node of the mesh."""
+        return np.array([1 - stage.rates for stage in self.stages(method)])
+
     def relative_variance(self, method: Method | Sampler) -> float:
         """The exact variance of one sample, over the square of its mean."""
         sampler = method.sampler(self.problem) if isinstance(method, Method) else method
@@ -83,6 +88,12 @@ def outage_case(p: PaperParameters, threshold_db: float, terms: int | None = Non
             "threshold_db": threshold_db,
         },
     )
+
+
+def worked_example() -> Case:
+    """The paper's rarest outage, on which the notebooks' own code runs under any parameters."""
+    paper = PaperParameters()
+    return outage_case(paper, paper.outage_thresholds_db[0])
 
 
 def sinr_case(p: PaperParameters, threshold_db: float) -> Case:
@@ -130,4 +141,4 @@ def check_probabilities(p: PaperParameters) -> None:
 
 def samples_needed(relative_variance: Any, tolerance: Any) -> Any:
     """The samples that bring the 95% interval's half-width to ``tolerance`` of the value."""
-    return np.maximum(1.96**2 * relative_variance / tolerance**2, 1)
+    return np.maximum(Z_95**2 * relative_variance / tolerance**2, 1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from raresum.estimation import driver
 from raresum.methods.base import KnownMomentSampler, Method, Sampler
 from raresum.methods.baselines import BASELINES
 from raresum.methods.baselines.exp_tilt import ExpTilt
@@ -24,7 +25,7 @@ COLUMNS: dict[str, Column] = CASE_COLUMNS | {
         "The samples that reach the tolerance: 1.96² × relative variance / TOL²", rtol=1e-4
     ),
     "extrapolated": Deterministic(
-        "True if the run was too long to make: its time comes from the cost per sample of a pilot"
+        "True if the run was not made: its time comes from the cost per sample of a short one"
     ),
     "estimate": Sampled("What the timed run returned; empty if extrapolated", stderr="stderr"),
     "backward_seconds": Timing("CPU time before the first sample, on one thread"),
@@ -35,13 +36,17 @@ COLUMNS: dict[str, Column] = CASE_COLUMNS | {
 SAMPLED_COLUMNS: dict[str, Column] = COLUMNS | {
     "relative_variance": Sampled(
         "The variance of one sample over the squared probability; exact for the paper's methods",
-        rtol=0.75,
+        rtol=0.3,
     ),
-    "samples": Sampled(COLUMNS["samples"].meaning, rtol=0.75),
+    "samples": Sampled(f"{COLUMNS['samples'].meaning}; for flex-soc, those it drew", rtol=0.3),
 }
 """For tables with a method that has no exact second moment."""
 
-_VARIANCE_PILOT = 2**15
+UNDRAWN = "exp-tilt-asymptotic"
+"""It is orders of magnitude off the paper's figure, and would flatten every plot that showed it."""
+
+_VARIANCE_PILOT = 2**12
+_LEAST_VARIANCE = 1e-3  # the recursion resolves no less
 
 
 def outage_methods(p: PaperParameters) -> list[Method]:
@@ -59,7 +64,10 @@ def sinr_methods(p: PaperParameters) -> list[Method]:
 def compare(
     study: Workspace, cases: Sequence[Case], methods: Sequence[Method], tolerances: Sequence[float]
 ) -> pd.DataFrame:
-    """One row for each case, method and tolerance, with the columns of `COLUMNS`."""
+    """One row for each case, method and tolerance, with the columns of `COLUMNS`.
+
+    The times are of the backward and the forward pass alone, without the checks of `estimate`.
+    """
     pairs = [(case, method) for case in cases for method in methods]
     streams = [study.rng(f"{case.labels} {method.name}") for case, method in pairs]
     facts = study.map(_facts, *zip(*pairs, strict=True), [rng.spawn(1)[0] for rng in streams])
@@ -67,8 +75,11 @@ def compare(
     rows = []
     for (case, method), fact, rng in zip(pairs, facts, streams, strict=True):
         sampler, backward = timed(partial(method.sampler, case.problem), effort.repeats)
-        for tolerance in tolerances:
-            forward = _forward(sampler, fact, tolerance, effort, rng)
+        for tolerance, stream in zip(tolerances, rng.spawn(len(tolerances)), strict=True):
+            if isinstance(sampler, KnownMomentSampler):
+                forward = _planned_run(sampler, fact, tolerance, effort, stream)
+            else:
+                forward = _driven_run(sampler, tolerance, effort, stream)
             seconds = backward + forward["samples"] * forward["sample_seconds"]
             rows.append(fact | forward | {"backward_seconds": backward, "seconds": seconds})
     return pd.DataFrame(rows)
@@ -94,18 +105,19 @@ def _facts(case: Case, method: Method, rng: np.random.Generator) -> dict[str, An
     return {**case.labels, "method": method.name, **settings, **results}
 
 
-def _forward(
+def _planned_run(
     sampler: Sampler,
     fact: dict[str, Any],
     tolerance: float,
     effort: Effort,
     rng: np.random.Generator,
 ) -> dict[str, Any]:
+    """A run of just the samples that the exact variance calls for."""
     samples = float(samples_needed(fact["relative_variance"], tolerance))
-    extrapolated = samples > effort.longest_run
+    extrapolated = samples > (effort.pilot if fact["method"] == UNDRAWN else effort.longest_run)
     drawn = effort.pilot if extrapolated else ceil(samples)
     estimate, seconds = timed(lambda: run(sampler, drawn, rng), effort.repeats)
-    variance = max(fact["relative_variance"], 1e-3)  # the recursion resolves no less
+    variance = max(fact["relative_variance"], _LEAST_VARIANCE)
     stderr = fact["probability"] * np.sqrt(variance / drawn)
     return {
         "tolerance": tolerance,
@@ -114,4 +126,24 @@ def _forward(
         "estimate": np.nan if extrapolated else estimate,
         "stderr": np.nan if extrapolated else stderr,
         "sample_seconds": seconds / drawn,
+    }
+
+
+def _driven_run(
+    sampler: Sampler, tolerance: float, effort: Effort, rng: np.random.Generator
+) -> dict[str, Any]:
+    """A run that has to measure its own variance, and so cannot stop before its first round."""
+    on_this_thread = {"workers": 1, "executor": None, "progress": False}
+    plan = driver.Plan.of(
+        rtol=tolerance, confidence=0.95, samples=None, max_samples=10**8, rng=rng, **on_this_thread
+    )
+    moments, seconds = timed(lambda: driver.run(sampler, plan), effort.repeats)
+    estimate = np.exp(moments.log_abs_mean)
+    return {
+        "tolerance": tolerance,
+        "samples": moments.size,
+        "extrapolated": False,
+        "estimate": estimate,
+        "stderr": estimate * driver.relative_error(moments, sampler),
+        "sample_seconds": seconds / moments.size,
     }
