@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from functools import wraps
+from string import ascii_lowercase
 from typing import Any, NamedTuple, ParamSpec
 
 import matplotlib.pyplot as plt
 import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
@@ -28,15 +30,16 @@ class Look(NamedTuple):
 
 
 # Okabe and Ito's palette for colour-blind readers, with some of Paul Tol's colours.
+# The rivals are reconstructions, and a legend must not pass them off as their authors' code.
 METHODS = {
     "naive": Look("Naive", GREY, "X"),
-    "hrt": Look("HRT", "#E69F00", "v"),
-    "hrt-tuned": Look("HRT, best twist", "#CC79A7", "^"),
-    "exp-twist": Look("Exponential twisting", "#009E73", "D"),
-    "cov-scaling": Look("Covariance scaling (CS)", "#882255", "<"),
-    "exp-tilt-asymptotic": Look("Exponential tilting (ET)", "#999933", ">"),
-    "exp-tilt": Look("ET, refined shift", "#44AA99", "d"),
-    "asmussen-kroese": Look("Asmussen–Kroese", "#332288", "p"),
+    "hrt": Look("HRT (our version)", "#E69F00", "v"),
+    "hrt-tuned": Look("Best constant twist (our addition)", "#CC79A7", "^"),
+    "exp-twist": Look("Exponential twisting (our version)", "#009E73", "D"),
+    "cov-scaling": Look("Covariance scaling (our version)", "#882255", "<"),
+    "exp-tilt-asymptotic": Look("Exponential tilting (ours, unrefined)", "#999933", ">"),
+    "exp-tilt": Look("Exponential tilting (our version)", "#44AA99", "d"),
+    "asmussen-kroese": Look("Asmussen–Kroese (our version)", "#332288", "p"),
     "hrt-soc": Look("HRT-SOC", "#0072B2", "o"),
     "hrt-soc-ag": Look("HRT-SOC-AG", "#56B4E9", "s"),
     "flex-soc": Look("flex-soc", "#D55E00", "P"),
@@ -70,18 +73,32 @@ RC: dict[Any, Any] = {
 
 
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
-    """Make a function that returns a figure draw in the house style, whatever the user's is."""
+    """Make a function that returns a figure draw in the house style, with its panels lettered."""
 
     @wraps(draw)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
         with plt.rc_context(RC):
             figure = draw(*args, **kwargs)
+            _letter(figure)
             figure.draw_without_rendering()  # this makes the ticks and the layout
         with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
             figure.set_layout_engine(None)  # or every saved format would lay it out again
         return figure
 
     return wrapper
+
+
+def _letter(figure: Figure) -> None:
+    """Start the title of each of several panels with (a), (b) and so on."""
+    panels: dict[Any, Axes] = {}
+    for axes in figure.axes:
+        if axes.get_label() != "<colorbar>" and axes.axison:
+            panels.setdefault(axes.get_subplotspec(), axes)  # a twin shares its panel's place
+    if len(panels) > 1:
+        for letter, axes in zip(ascii_lowercase, panels.values(), strict=False):
+            title = axes.get_title("left") or axes.get_title()
+            axes.set_title("")
+            axes.set_title(f"({letter}) {title}".strip(), loc="left")
 
 
 def use_style() -> None:

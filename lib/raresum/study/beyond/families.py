@@ -84,7 +84,7 @@ def draw(curves: pd.DataFrame, costs: pd.DataFrame) -> Figure:
     left.fill_between(t, curves["ideal"], color=INK, alpha=0.15, lw=0, label="Zero-variance law")
     left.plot(t, curves["original"], color=GREY, ls=":", label="The term's own law")
     left.plot(t, curves["twisted"], color=twist.color, ls="--", label="Closest hazard twist")
-    left.plot(t, curves["piecewise"], color=flex.color, label="Piecewise exponential")
+    left.plot(t, curves["piecewise"], color=flex.color, label="Broken line")
     left.set(xscale="log", xlabel="First term $t$ (linear units)", ylabel=r"Density of $\ln t$")
     left.set(ylim=(0, None), title=f"The first step, with {SHOWN_KNOTS} knots")
 

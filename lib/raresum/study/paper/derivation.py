@@ -11,13 +11,33 @@ from scipy import integrate, optimize, stats
 import raresum as rs
 from raresum.methods.hrt.backward import Stage
 from raresum.numerics.arrays import Array
-from raresum.study.columns import Column, Deterministic, Sampled
-from raresum.study.paper.cases import CASE_COLUMNS, Case
+from raresum.study.columns import Column, Deterministic
+from raresum.study.paper.cases import Case
 
-COLUMNS: dict[str, Column] = CASE_COLUMNS | {
-    "mesh_variance": Deterministic("The relative variance that u(0, 0) suggests", rtol=1e-4),
-    "sampled_variance": Sampled("The relative variance of samples", stderr="sampled_stderr"),
+COLUMNS: dict[str, Column] = {
+    "threshold": Deterministic("γ: the event is that the term exceeds this"),
+    "twist": Deterministic("μ: the term is drawn at the rate 1 − μ"),
+    "term": Deterministic("A value of the term"),
+    "original": Deterministic("The term's own density"),
+    "twisted": Deterministic("The density from which it is drawn"),
+    "relative_variance": Deterministic("The variance of one sample over the squared probability"),
 }
+
+
+def one_term_variance(threshold: float, twist: Any) -> Any:
+    """The relative variance for P(X > threshold), with a unit exponential X under a twist."""
+    return np.exp(threshold * (1 - twist)) / (1 - twist**2) - 1
+
+
+def one_term_tables(threshold: float, twist: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The two densities of that example, and its variance under every twist."""
+    term, twists = np.linspace(0, 3 * threshold, 121), 1 - np.geomspace(1, 1e-3, 121)
+    densities = {"original": np.exp(-term), "twisted": (1 - twist) * np.exp((twist - 1) * term)}
+    variances = {"twist": twists, "relative_variance": one_term_variance(threshold, twists)}
+    return (
+        pd.DataFrame({"threshold": threshold, "twist": twist, "term": term} | densities),
+        pd.DataFrame({"threshold": threshold} | variances),
+    )
 
 
 class SmallProblem:
@@ -87,22 +107,6 @@ def closed_form_table(decay: float, terms: int, meshes: Sequence[int]) -> pd.Dat
         first, last = (1 - sampler.stages[n].rates[0] for n in (0, -1))
         rows.append({"K": mesh, "first μ": first, "last μ": last, "spread": ratios.std()})
     return pd.DataFrame(rows).set_index("K")
-
-
-def mesh_value_row(case: Case, mesh: int, samples: int, rng: np.random.Generator) -> dict[str, Any]:
-    """The relative variance on one mesh: as u(0, 0) has it, exactly, and from samples."""
-    sampler = rs.HrtSoc(mesh).sampler(case.problem)
-    log_square = 2 * np.log(case.exact)
-    squares = np.exp(2 * sampler.draw(samples, rng).log_abs - log_square)
-    with np.errstate(over="ignore"):
-        on_mesh = np.expm1(sampler.stages[0].value.log(np.zeros((1, 1))).item() - log_square)
-    return case.labels | {
-        "mesh": mesh,
-        "mesh_variance": on_mesh,
-        "relative_variance": case.relative_variance(sampler),
-        "sampled_variance": squares.mean() - 1,
-        "sampled_stderr": stats.sem(squares),
-    }
 
 
 def _integral(law: Any, ahead: Stage, state: float) -> Callable[[float, int], float]:

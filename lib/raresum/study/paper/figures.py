@@ -1,6 +1,6 @@
 """The paper's ten figures, each drawn from one table. They take any methods that have a style."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from raresum.study.paper import quotes
+from raresum.study.paper.comparison import UNDRAWN
+from raresum.study.paper.marks import Crossover, Mark, Multiple, Probability
 from raresum.study.style import GREY, INK, METHODS, WIDTH, Look, styled
 
 _SYMBOLS = {
@@ -33,37 +35,33 @@ AXES = {
     "mesh": "Mesh cells $K$",
     "relative_variance": "Relative variance per sample",
 }
+_EXTRAPOLATED = "Hollow: extrapolated"
+_BOUNDARIES: list[dict[str, Any]] = [
+    {"color": INK, "linewidth": 0.8, "linestyle": dashes} for dashes in ("--", "-.")
+]
 
 
 @styled
-def draw_samples(table: pd.DataFrame) -> Figure:
+def draw_samples(table: pd.DataFrame, marks: Sequence[Mark] = ()) -> Figure:
     """Samples to reach the tolerance, against whichever setting the table sweeps."""
-    figure, axes, x = _comparison_frame(table, "Samples needed")
-    for look, rows in by_method(table):
-        axes.plot(rows[x], rows["samples"], **look.line())
-    _legend(axes, [])
+    figure, axes, x = _comparison_frame(table, marks)
+    plot_samples(axes, table[table["method"] != UNDRAWN], x)
+    _mark(axes, table, x, "samples", marks)
+    legend_below(figure, [axes])
     return figure
 
 
 @styled
-def draw_seconds(table: pd.DataFrame) -> Figure:
+def draw_seconds(table: pd.DataFrame, marks: Sequence[Mark] = ()) -> Figure:
     """CPU time to reach the tolerance. Naive sampling is left out, as in the paper."""
-    table = table[table["method"] != "naive"]
-    figure, axes, x = _comparison_frame(table, "CPU time on one thread (s)")
-    for look, rows in by_method(table):
-        made, guessed = rows[~rows["extrapolated"]], rows[rows["extrapolated"]]
-        axes.plot(rows[x], rows["seconds"], color=look.color)
-        axes.plot(made[x], made["seconds"], **look.line(linestyle="none", label=None))
-        hollow = look.line(linestyle="none", label=None, markerfacecolor="white")
-        axes.plot(guessed[x], guessed["seconds"], **hollow)
-        axes.plot([], [], **look.line())
-        if rows["controls"].any():
-            share = look.line(label="    its backward pass", linestyle=":", markersize=2.5)
-            axes.plot(rows[x], rows["backward_seconds"], **share)
-    key = Line2D(
-        [], [], color=INK, marker="o", mfc="white", ls="none", label="Hollow: extrapolated"
-    )
-    _legend(axes, [key] if table["extrapolated"].any() else [])
+    table = table[~table["method"].isin(["naive", UNDRAWN])]
+    figure, axes, x = _comparison_frame(table, marks)
+    plot_seconds(axes, table, x)
+    for look, rows in by_method(table[table["controls"] > 0]):
+        share = look.line(label=f"{look.label}, backward pass alone", linestyle=":", marker="")
+        axes.plot(rows[x], rows["backward_seconds"], **share)
+    _mark(axes, table, x, "seconds", marks)
+    legend_below(figure, [axes])
     return figure
 
 
@@ -77,9 +75,10 @@ def draw_mesh_variance(table: pd.DataFrame) -> Figure:
             axes.loglog(curve["mesh"], curve["relative_variance"], **look.line())
         outage = power_of_ten(rows["probability"].iloc[0])
         axes.set(xlabel=AXES["mesh"], title=rf"$\gamma = {threshold:g}$ dB, outage {outage}")
+        axes.axvline(quotes.MESH, **_BOUNDARIES[0], label=f"Paper's choice: $K = {quotes.MESH}$")
         label_values(axes, rows["mesh"])
     panels[0].set_ylabel(AXES["relative_variance"])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    legend_below(figure, panels, columns=3)
     return titled(figure, table)
 
 
@@ -108,6 +107,52 @@ def draw_motivation(table: pd.DataFrame) -> Figure:
     return titled(figure, table)
 
 
+def plot_samples(axes: Axes, table: pd.DataFrame, x: str) -> None:
+    for look, rows in by_method(table):
+        axes.plot(rows[x], rows["samples"], **look.line())
+    axes.set_ylabel("Samples")
+
+
+def plot_seconds(axes: Axes, table: pd.DataFrame, x: str) -> None:
+    """Each method's times, with a hollow marker where one is extrapolated."""
+    for look, rows in by_method(table):
+        made, guessed = rows[~rows["extrapolated"]], rows[rows["extrapolated"]]
+        axes.plot(rows[x], rows["seconds"], color=look.color)
+        axes.plot(made[x], made["seconds"], **look.line(linestyle="none", label=None))
+        hollow = look.line(linestyle="none", label=None, markerfacecolor="white")
+        axes.plot(guessed[x], guessed["seconds"], **hollow)
+        axes.plot([], [], **look.line())
+    if table["extrapolated"].any():
+        axes.plot([], [], "o", color=INK, markerfacecolor="white", label=_EXTRAPOLATED)
+    axes.set_ylabel("CPU time (s)")
+
+
+def sweep_axes(axes: Axes, table: pd.DataFrame) -> str:
+    """Lay out the axes for whichever setting the table sweeps, and return its column."""
+    x = next(name for name in ("threshold_db", "terms", "tolerance") if table[name].nunique() > 1)
+    axes.set(xlabel=AXES[x], yscale="log")
+    axes.yaxis.set_major_locator(LogLocator(numticks=10))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    if x == "tolerance":
+        axes.set_xscale("log")
+        label_values(axes, table[x])
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=x == "terms", steps=[1, 2, 5, 10]))
+    return x
+
+
+def legend_below(figure: Figure, panels: Iterable[Axes], columns: int = 2) -> None:
+    """One legend for all panels: the methods in their usual order, then everything else."""
+    entries = {}
+    for axes in panels:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    methods = [look.label for look in METHODS.values() if look.label in entries]
+    labels = list(dict.fromkeys([*methods, *entries]))
+    handles = [entries[label] for label in labels]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
 def by_method(table: pd.DataFrame) -> Iterator[tuple[Look, pd.DataFrame]]:
     """Each method's look and rows, in the order of the style sheet."""
     for name in sorted(table["method"].unique(), key=list(METHODS).index):
@@ -134,34 +179,49 @@ def power_of_ten(value: float, decimals: int = 1) -> str:
 def label_values(axes: Axes, values: pd.Series) -> None:
     """Put the ticks of a logarithmic x-axis at the data, leaving out those that would touch."""
     ticks, span = [values.min()], values.max() / values.min()
+    character = 0.012 / axes.get_position().width  # its share of the axis
     for value in np.unique(values):
-        if value > ticks[-1] * span ** (0.025 + 0.015 * len(f"{value:g}")):
+        if value > ticks[-1] * span ** (character * (1 + len(f"{value:g}"))):
             ticks.append(value)
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def _comparison_frame(table: pd.DataFrame, ylabel: str) -> tuple[Figure, Axes, str]:
-    x = next(name for name in ("threshold_db", "terms", "tolerance") if table[name].nunique() > 1)
-    figure, axes = plt.subplots(figsize=(WIDTH, 4.1))
-    axes.set(xlabel=AXES[x], ylabel=ylabel, yscale="log")
-    axes.yaxis.set_major_locator(LogLocator(numticks=10))
-    axes.yaxis.set_minor_formatter(NullFormatter())
-    titled(figure, table)
-    if x == "tolerance":
-        axes.set_xscale("log")
-        label_values(axes, table[x])
-        return figure, axes, x
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=x == "terms", steps=[1, 2, 5, 10]))
-    probability = table.groupby(x)["probability"].first()
-    places = pd.Index(np.linspace(probability.index.min(), probability.index.max(), 6))
-    shown = probability.iloc[np.unique(probability.index.get_indexer(places, method="nearest"))]
+def _comparison_frame(table: pd.DataFrame, marks: Sequence[Mark]) -> tuple[Figure, Axes, str]:
+    figure, axes = plt.subplots(figsize=(WIDTH, 4.7))
+    x = sweep_axes(axes, table)
+    if x != "tolerance":
+        quoted = {mark.place: mark.value for mark in marks if isinstance(mark, Probability)}
+        _probabilities_above(axes, table.groupby(x)["probability"].first(), quoted)
+    return titled(figure, table), axes, x
+
+
+def _probabilities_above(axes: Axes, ours: pd.Series, quoted: dict[float, float]) -> None:
+    places = pd.Index(np.linspace(ours.index.min(), ours.index.max(), 6))
+    nearest = ours.index[ours.index.get_indexer(places, method="nearest")]
+    labels = {place: power_of_ten(ours[place]) for place in sorted({*nearest, *quoted})}
+    for place, value in quoted.items():
+        labels[place] = f"[{power_of_ten(value).replace('.0', '')}]\n{labels[place]}"
     top = axes.secondary_xaxis("top")
-    top.set_xticks(shown.index, [power_of_ten(value, 0) for value in shown], fontsize=8.5)
-    top.set_xlabel("Outage probability", fontsize=9)
-    return figure, axes, x
+    top.set_xticks(list(labels), list(labels.values()), fontsize=8)
+    top.set_xlabel("Outage probability" + " [and the paper's]" * bool(quoted), fontsize=9)
 
 
-def _legend(axes: Axes, extra: list[Line2D]) -> None:
-    handles = [*axes.get_legend_handles_labels()[0], *extra]
-    axes.legend(handles=handles, loc="center left", bbox_to_anchor=(1, 0.5))
+def _mark(axes: Axes, table: pd.DataFrame, x: str, y: str, marks: Sequence[Mark]) -> None:
+    ours = table[table["method"] == "hrt-soc"]
+    for mark in (mark for mark in marks if isinstance(mark, Multiple)):
+        rows = ours[ours[x].between(*mark.between)]
+        axes.plot(
+            rows[x],
+            mark.factor * rows[y],
+            mark.marker,
+            color=INK,
+            ms=9,
+            label=f"Paper: {mark.label}",
+        )
+    crossovers = (mark for mark in marks if isinstance(mark, Crossover))
+    for line, look in zip(crossovers, _BOUNDARIES, strict=False):
+        place = line.place
+        if line.is_probability:
+            place = np.interp(np.log(place), np.log(ours["probability"]), ours[x])
+        axes.axvline(place, **look, label=f"Paper: {line.label}")

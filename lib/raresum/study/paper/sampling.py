@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import raresum as rs
 from raresum.methods.base import Sampler
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
+from raresum.study.confidence import Z_95
 from raresum.study.paper.cases import CASE_COLUMNS, Case
 from raresum.study.paper.timing import timed
 
@@ -23,6 +25,8 @@ COLUMNS: dict[str, Column] = CASE_COLUMNS | {
     "share": Sampled("The share of all samples that fall in the bin", stderr="share_stderr"),
     "samples": Deterministic("The samples drawn"),
     "estimate": Sampled("Their mean", stderr="stderr"),
+    "mesh_variance": Deterministic("The relative variance that u(0, 0) suggests", rtol=1e-4),
+    "sampled_variance": Sampled("The relative variance of samples", stderr="sampled_stderr"),
     "forward": Deterministic("How the forward pass gets its controls"),
     "sample_seconds": Timing("CPU time per sample, on one thread"),
 }
@@ -77,7 +81,23 @@ def convergence_table(case: Case, samples: np.ndarray, relative_variance: float)
 def covered(case: Case, sampler: Sampler, samples: int, rng: np.random.Generator) -> bool:
     """Whether one run's own 95% interval holds the exact value."""
     run = ratios(case, sampler, samples, rng)
-    return bool(abs(run.mean() - 1) <= 1.96 * run.std(ddof=1) / np.sqrt(samples))
+    return bool(abs(run.mean() - 1) <= Z_95 * run.std(ddof=1) / np.sqrt(samples))
+
+
+def mesh_value_row(case: Case, mesh: int, samples: int, rng: np.random.Generator) -> dict[str, Any]:
+    """The relative variance on one mesh: as u(0, 0) has it, exactly, and from samples."""
+    sampler = rs.HrtSoc(mesh).sampler(case.problem)
+    log_square = 2 * np.log(case.exact)
+    squares = np.exp(2 * sampler.draw(samples, rng).log_abs - log_square)
+    with np.errstate(over="ignore"):
+        on_mesh = np.expm1(sampler.stages[0].value.log(np.zeros((1, 1))).item() - log_square)
+    return case.labels | {
+        "mesh": mesh,
+        "mesh_variance": on_mesh,
+        "relative_variance": case.relative_variance(sampler),
+        "sampled_variance": squares.mean() - 1,
+        "sampled_stderr": stats.sem(squares),
+    }
 
 
 def forward_pass_table(
