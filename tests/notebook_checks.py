@@ -10,6 +10,7 @@ The notebook runs in this process, in quick mode, with the stored tables and wit
 
 import ast
 import os
+import warnings
 from contextlib import chdir, contextmanager
 from pathlib import Path
 from unittest.mock import patch
@@ -57,7 +58,7 @@ class NotebookRun:
         first = next(i for i, (old, new) in pairs if ast.dump(old) != ast.dump(new))
         (last,) = (i for i, statement in enumerate(edited) if message in messages_in(statement))
         variables = dict(self.states[first])
-        with self._surroundings():
+        with self._surroundings(), warnings.catch_warnings(action="ignore"):
             try:
                 for statement in edited[first : last + 1]:
                     _execute(_OneAssertion(message).visit(statement), variables)

@@ -1,5 +1,6 @@
 """What every notebook keeps to, and that nbval would notice a wrong number in one."""
 
+import ast
 import re
 import shutil
 import subprocess
@@ -39,6 +40,15 @@ def test_is_stored_with_outputs_of_the_default_parameters(notebook):
     assert all(cell.execution_count for cell in stored.cells if cell.cell_type == "code")
     assert checked_cells(stored)
     assert all(cell.outputs for cell in checked_cells(stored))
+
+
+@each_notebook
+def test_no_comparison_hides_behind_numpys_absolute_tolerance(notebook):
+    """Its default of 1e-8 would make any two rare probabilities close."""
+    code = "\n".join(cell.source for cell in notebook.node.cells if cell.cell_type == "code")
+    for call in ast.walk(ast.parse(code)):
+        if isinstance(call, ast.Call) and ast.unparse(call.func) in ("np.allclose", "np.isclose"):
+            assert "atol" in [keyword.arg for keyword in call.keywords], ast.unparse(call)
 
 
 def test_nbval_fails_on_a_wrong_number(tmp_path):

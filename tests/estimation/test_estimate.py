@@ -111,7 +111,7 @@ def test_units_change_nothing(unit):
     def run(scale):
         return rs.estimate([stats.weibull_min(0.5, scale=scale)] * 4, rs.above(500 * scale), rng=1)
 
-    assert run(unit).value == pytest.approx(run(1).value, rel=1e-8)
+    assert run(unit).value == pytest.approx(run(1).value, rel=1e-8, abs=0)
 
 
 def test_auto_takes_naive_sampling_only_for_a_common_event():
