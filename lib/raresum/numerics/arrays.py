@@ -9,10 +9,12 @@ import numpy.typing as npt
 
 Array = npt.NDArray[np.float64]
 Indices = npt.NDArray[np.intp]
+Mask = npt.NDArray[np.bool_]
 Curve = Callable[[Array], Array]
 
 EPSILON = float(np.finfo(float).eps)
 LOWEST = float(np.finfo(float).min)
+LOG_RANGE = 700.0  # the exponential of anything within this is a normal float
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -1,0 +1,1 @@
+"""Laws held as exact atoms plus tables of log-densities, and the arithmetic on them."""
