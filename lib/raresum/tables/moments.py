@@ -1,0 +1,50 @@
+"""The moments of a table. Its straight continuation tells which of them are infinite."""
+
+import numpy as np
+
+from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.quadrature import integrate
+from raresum.tables.table import Piece, Table
+
+FLAT = 1e-9  # an integrand that falls more slowly than this, in z, does not fall
+
+
+@in_logs
+def moment(table: Table, centre: float, order: float, tolerance: float) -> float:
+    """Return E[(X - centre)^order], for a whole order, or for a law that lies above the centre."""
+    gaps = table.atoms.values - centre
+    total = float((np.exp(table.atoms.log_masses) * gaps**order).sum())
+    for piece in table.pieces:
+        above, below = np.exp(_log_parts(piece, centre, order, tolerance))
+        total += above + (below * (-1) ** order if below else 0)
+    return float(total)
+
+
+@in_logs
+def spread_of(table: Table, tolerance: float) -> tuple[float, float]:
+    """Return the mean and the variance."""
+    bulk = [piece.copies.take(0).x(np.array(piece.density.outline.peak)) for piece in table.pieces]
+    centre = float(np.append(bulk, table.atoms.values)[0])
+    mass = np.exp(table.log_mass)
+    mean = float(centre + moment(table, centre, 1, tolerance) / mass)
+    return mean, float(moment(table, mean, 2, tolerance) / mass) if np.isfinite(mean) else np.inf
+
+
+def _log_parts(piece: Piece, centre: float, order: float, tolerance: float) -> Array:
+    """Return the logarithms of E|X - centre|^order over the X above the centre, and below it."""
+    curve, copies, sign = piece.density.curve, piece.copies, piece.frame.sign
+    size = len(piece.shifts)
+    crossing = np.clip(copies.z(np.array(centre)), curve.edges[0], curve.edges[-1])[:, None]
+    edges = np.vstack([np.maximum(curve.edges, crossing), np.minimum(curve.edges, crossing)])
+
+    def log_integrand(row: Indices, z: Array) -> Array:
+        log_gap = np.log(np.abs(copies.take(row % size).x(z) - centre))
+        log_gap = np.where(log_gap < np.inf, log_gap, z + piece.frame.log_unit)
+        return curve.by_column(z) + order * log_gap
+
+    parts = integrate(log_integrand, edges, tolerance).log_totals.reshape(2, size)
+    if not piece.frame.bounded:
+        fall = -curve.slopes[1] - order
+        last = log_integrand(np.arange(size), np.full((1, size), curve.edges[-1]))[0]
+        parts[0] = np.logaddexp(parts[0], last - np.log(fall) if fall > FLAT * order else np.inf)
+    return np.logaddexp.reduce(parts + piece.shifts.log_masses, axis=1)[::sign]
