@@ -1,0 +1,80 @@
+"""What a law asks of the machinery that computes it.
+
+An engine never warns. It returns each answer with an estimate of its relative error, and the law
+decides what to say. It may cache, but an answer must not depend on what was asked before, nor on
+what else is asked in the same call.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from raresum.model.payoffs import Payoff
+from raresum.numerics.arrays import Array
+
+AIM = 1e-7  # the relative error that engines work toward
+PROMISE = 1e-6  # the relative error past which a result comes with a warning
+FLOAT_DEPTH = 800.0  # exp(-FLOAT_DEPTH) is below every positive float
+
+INFINITE = "the expectation is infinite: the payoff grows as fast as the sum's tail falls"
+
+
+class Reading(NamedTuple):
+    """A vector of answers, their relative errors, and the cause of the largest error.
+
+    The error of a logarithm is that of the number behind it. The error of a quantile is that of
+    the nearer tail's probability there. A cause continues "cannot vouch for this result: ...".
+    """
+
+    values: Array
+    errors: Array
+    cause: str
+
+
+class Value(NamedTuple):
+    """An expectation. If it is infinite, so is `log_abs`, and `sign` is 0 if both signs are."""
+
+    sign: float
+    log_abs: float
+    error: float
+    cause: str
+
+    @property
+    def infinite(self) -> bool:
+        return self.log_abs == np.inf
+
+    @property
+    def number(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(self.sign * np.exp(self.log_abs))
+
+
+class Engine(ABC):
+    """Arguments are vectors of finite numbers, and each x lies in the law's closed support.
+
+    An answer below exp(-`depth`) need only be known to be so: its error then counts as 0.
+    """
+
+    @abstractmethod
+    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        """Return ln P(S > x) or ln P(S < x), with the atom at x if `closed`.
+
+        It is asked only where the support makes the event neither impossible nor certain.
+        """
+
+    @abstractmethod
+    def log_density(self, x: Array, *, depth: float) -> Reading:
+        """Return the logarithm of the density, which leaves out the atoms."""
+
+    @abstractmethod
+    def log_mass(self, x: Array) -> Reading:
+        """Return ln P(S = x), to the depth of floats."""
+
+    @abstractmethod
+    def quantile(self, log_odds: Array) -> Reading:
+        """Return the least x at which ln(P(S <= x) / P(S > x)) reaches `log_odds`."""
+
+    @abstractmethod
+    def expectation(self, payoff: Payoff) -> Value:
+        """Return E[payoff(S)], for a payoff that is no plain tail."""

@@ -1,0 +1,13 @@
+"""The causes of error that tables know of. Each continues "cannot vouch for this result: "."""
+
+SHALLOW = "it lies deeper in the tail than the tables reach"
+FLAWED = "a density is too rough, or its formula fails, where it matters"
+LOOSE = "a count's tail is too long to follow, or some of a law's mass is unaccounted for"
+ROUGH = "the law has too many atoms or kinks"
+INCONSISTENT = "the tables miss the law's total mass, mean or variance"
+ROUGH_PAYOFF = "the payoff is too rough to integrate"
+CANCELLATION = "the payoff's positive and negative parts cancel"
+OVERFLOW = "the payoff still matters where floating point ends"
+ALL_ZERO = "the payoff is 0 at every sum that was tried"
+
+OF_THE_PAYOFF = ROUGH_PAYOFF, CANCELLATION, OVERFLOW, ALL_ZERO  # no other engine would do better
