@@ -1,0 +1,1 @@
+"""The kinds of law, one to a file. A law made from laws is a law."""

@@ -1,0 +1,291 @@
+"""What every law can do. A kind of law says how it is made, and inherits the rest."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raresum import progress
+from raresum.diagnostics import AccuracyWarning, warn
+from raresum.exact.engine import FLOAT_DEPTH, INFINITE, PROMISE, Engine, Reading, Value
+from raresum.exact.solver import Solver
+from raresum.laws.support import Support
+from raresum.model import checks
+from raresum.model.payoffs import Excess, Payoff, Tail, as_payoff
+from raresum.numerics.arrays import EPSILON, Array, in_logs
+from raresum.tables.builder import Builder
+from raresum.tables.density import MAX_DEPTH
+from raresum.tables.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SAME_ODDS = 1e-11  # a level this close to the probability of an atom's tail is that probability
+VAGUE_MOMENT = "the moments of one of its parts could not be integrated well"
+BOUND_BROKEN = "it breaks the bound that the law's mean and variance set"
+
+
+class Spread(NamedTuple):
+    """A law's mean and variance, and their relative error where they had to be integrated.
+
+    Either may be infinite, and the mean is NaN if both tails are too heavy for it.
+    """
+
+    mean: float
+    variance: float
+    error: float = 0.0
+
+
+class Law(ABC):
+    """A law: atoms plus a density, anywhere on the real line.
+
+    Its methods are deterministic and vectorised, like those of a SciPy law. They aim at a
+    relative error of 1e-6 in both tails, and an `AccuracyWarning` says where they may fall short.
+    """
+
+    _progress: bool | None = None
+
+    # What each kind of law provides.
+
+    has_atoms: bool
+    has_density: bool
+    size: float = 1.0  # about how many single terms one draw takes
+    is_leaf = True  # whether engines see it whole, and not as a sum or mixture of its parts
+
+    @property
+    @abstractmethod
+    def extent(self) -> Support: ...
+
+    @property
+    @abstractmethod
+    def spread(self) -> Spread:
+        """The mean and variance, from those of the parts."""
+
+    @abstractmethod
+    def table(self, builder: Builder) -> Table:
+        """Return the atoms and the tabulated density. Ask the builder for those of the parts."""
+
+    @abstractmethod
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw from the true law."""
+
+    @cached_property
+    def engine(self) -> Engine:
+        return Solver(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "engine"}  # a cache
+
+    # What follows from that.
+
+    @property
+    def lower(self) -> float:
+        return self.extent.lower
+
+    @property
+    def upper(self) -> float:
+        return self.extent.upper
+
+    def support(self) -> tuple[float, float]:
+        """Return the least and the greatest value that the law can take."""
+        return self.lower, self.upper
+
+    def mean(self) -> float:
+        """Return the mean: infinite if one tail is too heavy for it, and NaN if both are."""
+        vouch(self.spread.error, VAGUE_MOMENT)
+        return self.spread.mean
+
+    def var(self) -> float:
+        """Return the variance, which may be infinite."""
+        vouch(self.spread.error, VAGUE_MOMENT)
+        return self.spread.variance
+
+    def std(self) -> float:
+        """Return the standard deviation, which may be infinite."""
+        return float(np.sqrt(self.var()))
+
+    @in_logs
+    def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Any:
+        """Return independent draws. `rng` is a seed or a NumPy generator."""
+        sides = () if size is None else size if isinstance(size, tuple | list) else (size,)
+        shape = [checks.whole("size", side, least=0) for side in sides]
+        return self.sample(int(np.prod(shape)), checks.generator(rng)).reshape(shape)[()]
+
+    @in_logs
+    def pdf(self, x: ArrayLike) -> Any:
+        """Return the density. It leaves out the atoms, which `pmf` gives."""
+        return np.exp(self._log_density(x, FLOAT_DEPTH))
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """Return the logarithm of the density, also where that is below the smallest float."""
+        return self._log_density(x, MAX_DEPTH)
+
+    @in_logs
+    def pmf(self, x: ArrayLike) -> Any:
+        """Return P(S = x), the mass of the atom at x."""
+        x = checks.floats("x", x)
+        result = np.where(np.isnan(x), np.nan, -np.inf)
+        inside = self.extent.reaches(x, upper=True, closed=True)
+        inside &= self.extent.reaches(x, upper=False, closed=True) & self.has_atoms
+        result[inside] = self._ask(self.engine.log_mass, x[inside])
+        return np.exp(np.minimum(result, 0))[()]
+
+    @in_logs
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return P(S <= x)."""
+        return np.exp(self._log_tail(x, upper=False, depth=FLOAT_DEPTH))
+
+    @in_logs
+    def sf(self, x: ArrayLike) -> Any:
+        """Return P(S > x)."""
+        return np.exp(self._log_tail(x, upper=True, depth=FLOAT_DEPTH))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """Return ln P(S <= x), also where the probability is below the smallest float."""
+        return self._log_tail(x, upper=False, depth=MAX_DEPTH)
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """Return ln P(S > x), also where the probability is below the smallest float."""
+        return self._log_tail(x, upper=True, depth=MAX_DEPTH)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the least x with P(S <= x) >= q."""
+        return self._quantile(checks.probabilities("q", q), upper=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Return the least x with P(S > x) <= q: the value-at-risk at tail probability q."""
+        return self._quantile(checks.probabilities("q", q), upper=True)
+
+    def expect(self, payoff: Any) -> float:
+        """Return E[payoff(S)]. One that is infinite comes back as such, with a warning."""
+        return self._expect(as_payoff(payoff))
+
+    @in_logs
+    def expected_shortfall(self, tail_probability: ArrayLike) -> Any:
+        """Return the mean of the largest outcomes, which have this probability together."""
+        tails = checks.probabilities("tail_probability", tail_probability)
+        if (tails == 0).any():
+            raise ValueError("tail_probability must be above 0")
+        result = np.array(self.isf(tails))
+        for index in np.ndindex(tails.shape):
+            start, tail = float(result[index]), float(tails[index])
+            if np.isfinite(start):
+                result[index] += self._expect(Excess(start), beside=abs(start) * tail) / tail
+            elif tail == 1:
+                result[index] = self.mean()
+        return result[()]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw both tails on a logarithmic axis, and return the Matplotlib axes."""
+        from raresum.laws.plotting import plot_tails
+
+        return plot_tails(self, ax)
+
+    # From the engine's readings to answers that are vouched for.
+
+    @in_logs
+    def read_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        """Return a log-tail at any x, with its error: `Engine.log_tail` for the whole line."""
+        some = self.extent.reaches(x, upper=upper, closed=closed)
+        asked = some & self.extent.reaches(x, upper=not upper, closed=not closed)
+        values, errors = np.where(np.isnan(x), np.nan, np.where(some, 0, -np.inf)), np.zeros(x.size)
+        if not asked.any():
+            return Reading(values, errors, "")
+        found = self.engine.log_tail(x[asked], upper=upper, closed=closed, depth=depth)
+        values[asked], errors[asked] = np.minimum(found.values, 0), found.errors
+        # Cantelli's inequality knows nothing of the engine.
+        gap = np.maximum((x - self.spread.mean) * (1 if upper else -1), 0)
+        broken = asked & (
+            values > PROMISE + self.spread.error - np.log1p(gap**2 / self.spread.variance)
+        )
+        if broken.any():
+            return Reading(values, np.where(broken, np.inf, errors), BOUND_BROKEN)
+        return Reading(values, errors, found.cause)
+
+    @in_logs
+    def value_of(self, payoff: Payoff) -> Value:
+        """Return an expectation with its error: `Engine.expectation` for any payoff."""
+        if isinstance(payoff, Tail):
+            x = np.array([payoff.threshold])
+            tail = self.read_tail(x, upper=payoff.upper, closed=payoff.closed, depth=MAX_DEPTH)
+            return Value(1.0, float(tail.values[0]), float(tail.errors[0]), tail.cause)
+        if (known := self.known_value(payoff)) is not None:
+            return Value(float(np.sign(known)), float(np.log(abs(known))), 0.0, "")
+        return self.engine.expectation(payoff)
+
+    def known_value(self, payoff: Payoff) -> float | None:
+        """Return an expectation if the payoff is the same all over the support."""
+        if isinstance(payoff, Tail):
+            x, upper, closed = np.array(payoff.threshold), payoff.upper, payoff.closed
+            if not self.extent.reaches(x, upper=upper, closed=closed):
+                return 0.0
+            return None if self.extent.reaches(x, upper=not upper, closed=not closed) else 1.0
+        if self.lower == self.upper and self.has_atoms:
+            return float(payoff(np.array([self.lower]))[0])
+        return payoff.constant_on(self.lower, self.upper)
+
+    def _ask(self, question: Any, x: Array, **options: Any) -> Array:
+        if not x.size:
+            return x
+        with progress.wanted(self._progress):
+            found: Reading = question(x, **options)
+        vouch(float(found.errors.max()), found.cause)
+        return found.values
+
+    @in_logs
+    def _log_density(self, x: ArrayLike, depth: float) -> Any:
+        x = checks.floats("x", x)
+        result = np.where(np.isnan(x), np.nan, -np.inf)
+        inside = (x >= self.lower) & (x <= self.upper) & np.isfinite(x) & self.has_density
+        result[inside] = self._ask(self.engine.log_density, x[inside], depth=depth)
+        return result[()]
+
+    @in_logs
+    def _log_tail(self, x: ArrayLike, *, upper: bool, depth: float) -> Any:
+        x = checks.floats("x", x)
+        flat = x.ravel()
+        own = self._ask(self.read_tail, flat, upper=upper, closed=not upper, depth=depth)
+        if depth > FLOAT_DEPTH:  # a logarithm near 0 is minus the other tail
+            near = own > -1
+            other = self._ask(
+                self.read_tail, flat[near], upper=not upper, closed=upper, depth=FLOAT_DEPTH
+            )
+            own[near] = np.log1p(-np.exp(other)) + 0.0
+        return own.reshape(x.shape)[()]
+
+    @in_logs
+    def _quantile(self, q: Array, *, upper: bool) -> Any:
+        odds = np.asarray((np.log(q) - np.log1p(-q)) * (-1 if upper else 1))
+        result = np.where(odds < 0, self.lower, self.upper)
+        inside = np.isfinite(odds) & (self.lower < self.upper)
+        slack = SAME_ODDS + (EPSILON / (1 - q[inside]) if self.has_atoms else 0)
+        result[inside] = self._ask(self.engine.quantile, odds[inside] - slack)
+        return np.clip(result, self.lower, self.upper)[()]
+
+    @in_logs
+    def _expect(self, payoff: Payoff, beside: float = 0.0) -> float:
+        """Return an expectation, judging its error against itself plus `beside`."""
+        if (known := self.known_value(payoff)) is not None:
+            return known
+        if isinstance(payoff, Tail):
+            x, upper, closed = np.array([payoff.threshold]), payoff.upper, payoff.closed
+            tail = self._ask(self.read_tail, x, upper=upper, closed=closed, depth=FLOAT_DEPTH)
+            return float(np.exp(tail[0]))
+        with progress.wanted(self._progress):
+            found = self.engine.expectation(payoff)
+        if found.infinite:
+            warn(INFINITE, AccuracyWarning)
+        elif not found.error * abs(found.number) <= PROMISE * beside > 0:
+            vouch(found.error, found.cause)
+        return min(found.number, 1.0) if payoff.is_probability else found.number
+
+
+def vouch(error: float, cause: str) -> None:
+    """Warn if a relative error breaks the promise."""
+    if not error <= PROMISE:
+        size = f"its relative error may be {error:.0e}" if error < 0.5 else "it may be far off"
+        warn(f"Sum cannot vouch for this result: {cause}, so {size}", AccuracyWarning)

@@ -1,0 +1,33 @@
+"""A picture of a law's two tails. Matplotlib is loaded only with this file."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from raresum.laws.base import Law
+
+POINTS = 300
+LEAST = 1e-12  # the smallest tail probability shown
+HEAVY = 300  # a range of so many interquartile ranges needs a logarithmic scale
+
+
+def plot_tails(law: Law, ax: Axes | None) -> Axes:
+    ax = ax or plt.gca()
+    low, first, third = law.ppf([LEAST, 0.25, 0.75])
+    high = law.isf(LEAST)
+    unit = (third - first) or (high - low) or 1.0
+    if high - low < HEAVY * unit:
+        margin = (high - low or 1.0) / 50
+        x = np.linspace(low - margin, high + margin, POINTS)
+    elif low > 0:
+        x = np.geomspace(low, high, POINTS)
+        ax.set_xscale("log")
+    else:
+        x = unit * np.sinh(np.linspace(np.arcsinh(low / unit), np.arcsinh(high / unit), POINTS))
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(unit)))
+    style = "default" if law.has_density else "steps-post"
+    ax.plot(x, law.cdf(x), "--", drawstyle=style, label="P(S ≤ x)")
+    ax.plot(x, law.sf(x), drawstyle=style, label="P(S > x)")
+    ax.set(xlabel="x", ylabel="probability", yscale="log", ylim=(LEAST, 2))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
