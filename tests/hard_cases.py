@@ -32,9 +32,11 @@ def gamma_series(count, shape, x, shift=0.0):
     return float(count.pmf(n) @ stats.gamma.sf(x - shift * n, shape * n) + count.sf(n[-1]))
 
 
-def own_law(density):
-    """A user's law on (0, inf), with nothing but a density."""
-    return type("Own", (stats.rv_continuous,), {"_pdf": staticmethod(density)})(a=0)
+def own_law(function, method="_pdf", **support):
+    """A user's law, by default on (0, inf), with nothing but one method."""
+    return type("Own", (stats.rv_continuous,), {method: staticmethod(function)})(
+        **{"a": 0} | support
+    )
 
 
 GAMMA = stats.make_distribution(stats.gamma)

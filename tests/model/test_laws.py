@@ -5,8 +5,7 @@ from scipy import stats
 
 import raresum as rs
 from hard_cases import GAPPED, own_law
-from raresum.model.laws import as_law
-from raresum.model.problem import as_terms
+from raresum.laws.convert import as_law, as_terms
 
 
 def rice_tail(b, start, stop):
@@ -67,9 +66,9 @@ def test_support_shrinks_to_where_the_density_is():
 
 
 def test_equal_laws_are_surveyed_once():
-    assert len(set(as_terms([stats.gamma(2), stats.gamma(3), stats.gamma(2)])[0])) == 2
+    assert len(set(as_terms([stats.gamma(2), stats.gamma(3), stats.gamma(2)]))) == 2
     fading = [rs.fading.rice(2), rs.fading.rice(2), rs.fading.rice(2, amplitude=True)]
-    assert len(set(as_terms(fading)[0])) == 2
+    assert len(set(as_terms(fading))) == 2
 
 
 def test_different_histograms_stay_different():
@@ -82,20 +81,21 @@ def test_different_histograms_stay_different():
     [
         ([], ValueError, "terms is empty"),
         (stats.expon(), TypeError, "sequence of laws"),
-        ([stats.expon(), stats.norm()], ValueError, r"terms\[1\] can be negative"),
-        ([stats.expon(-1)], ValueError, "can be negative"),
-        ([stats.Normal()], ValueError, "can be negative"),
-        ([stats.poisson(3)], TypeError, "discrete"),
+        ([stats.expon(), "norm"], TypeError, r"terms\[1\] must be a SciPy law"),
+        ([stats.expon(scale=0)], ValueError, "scale is 0. For a constant, give the number"),
+        ([np.nan], ValueError, "NaN"),
+        ([np.inf], ValueError, "finite"),
+        ([own_law(lambda x: -np.expm1(-x), "_cdf")], TypeError, "define _pdf"),
+        ([own_law(lambda x: np.exp(-x), "_sf")], TypeError, "define _pdf"),
+        ([own_law(lambda q: -np.log1p(-q), "_ppf")], TypeError, "define _pdf"),
         ([stats.gamma], TypeError, r"not frozen.*gamma\(a\)"),
         ([stats.expon], TypeError, "not frozen"),
         ([stats.Uniform], TypeError, "call it"),
         ([stats.gamma(-1)], ValueError, "invalid parameters"),
         ([stats.lognorm(1, scale=np.nan)], ValueError, "invalid parameters"),
         ([stats.gamma([1, 2])], ValueError, "one law per term"),
-        ([1.5], TypeError, "continuous SciPy law"),
         ([own_law(lambda x: np.exp(-2 * x))], ValueError, "integrates to 0.5"),
         ([stats.expon()] * 100_001, ValueError, "limit is 100,000"),
-        ([rs.compound(stats.poisson(1), stats.expon())], TypeError, "compound"),
     ],
 )
 def test_bad_terms(terms, error, cause):
@@ -107,13 +107,14 @@ def test_bad_terms(terms, error, cause):
     ("count", "error", "cause"),
     [
         (stats.expon(), TypeError, "discrete"),
-        (10, TypeError, "discrete"),
+        (2.5, ValueError, "0, 1, 2"),
         (stats.poisson, TypeError, "not frozen"),
         (stats.poisson(-1), ValueError, "invalid parameters"),
         (stats.skellam(1, 1), ValueError, "0, 1, 2"),
         (stats.poisson(1, loc=0.5), ValueError, "0, 1, 2"),
-        (stats.poisson(1e7), ValueError, "limit is 100,000"),
-        (stats.binom(10**7, 0.5), ValueError, "limit is 100,000"),
+        (stats.poisson(2e7), ValueError, "limit is 10,000,000"),
+        (stats.binom(10**8, 0.5), ValueError, "limit is 10,000,000"),
+        (stats.randint(0, 10**6), ValueError, "limit is 100,000"),
     ],
 )
 def test_bad_counts(count, error, cause):

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from raresum.numerics.frame import Frame
 from raresum.numerics.piecewise import Piecewise, end_slopes, fit
 from raresum.numerics.proposal import Proposals
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE
+from raresum.tables.frame import Frame
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
@@ -25,7 +25,7 @@ def test_fit_closes_in_on_a_kink():
     def function(z):
         return np.abs(z - 0.3) + np.sin(z)
 
-    panels = fit(function, np.array([-2.0, 2.0]), FINE, lambda _: 1e-10)
+    panels = fit(function, np.array([-2.0, 2.0]), FINE, lambda _: 1e-10, 5000)
     z = np.linspace(-2, 2, 1001)
     np.testing.assert_allclose(Piecewise(panels, end_slopes(panels))(z), function(z), atol=1e-8)
 

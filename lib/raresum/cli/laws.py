@@ -13,7 +13,7 @@ from scipy import stats
 from raresum.cli.families import NAMESAKES, Family, find_family
 from raresum.cli.quantities import UNSIGNED, quantity
 from raresum.cli.syntax import MAX_COPIES, Call, Copies, List, Node, Word, advice, parse
-from raresum.model.laws import as_law
+from raresum.laws.convert import as_law
 
 DATA = "data"
 MAX_DIAGONAL = 5000  # its matrix takes 200 MB

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from raresum.dependent.correlation import Correlation
-from raresum.model.laws import Law
-from raresum.model.problem import as_terms
+from raresum.laws.base import Law
+from raresum.laws.convert import as_terms
 from raresum.numerics.arrays import Array
 
 
@@ -35,7 +35,7 @@ def correlated(terms: Any, correlation: Any) -> Correlated:
     >>> correlated([rs.lognormal_db(0, 3)] * 10, 0.5)
     <10 correlated terms>
     """
-    laws, count = as_terms(terms)
-    if count:
-        raise TypeError("terms must be a sequence of laws: a random number cannot be correlated")
+    if isinstance(terms, Law):
+        raise TypeError(f"terms must be a sequence of laws to be correlated, not {terms!r}")
+    laws = as_terms(terms)
     return Correlated(laws, Correlation(correlation, len(laws)))

@@ -1,1 +1,1 @@
-"""Deterministic values, by a recursion over the densities of partial sums."""
+"""Deterministic answers about a law, each with an account of its error."""

@@ -1,200 +1,262 @@
-"""The integral of a payoff against the sum's table, with an account of its error."""
+"""The integral of a payoff against a table, with an account of its error."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 
-from raresum.exact.recursion import Recursion
-from raresum.model.payoffs import Above, Below, Function, Payoff, SinrOutage
-from raresum.model.problem import Problem
-from raresum.numerics.arrays import Array, Indices, in_logs, log_sum, subdivide
-from raresum.numerics.density import spanning
-from raresum.numerics.frame import Frame
+from raresum.exact import errors
+from raresum.exact.engine import FLOAT_DEPTH, Value
+from raresum.exact.integrand import BULK, FramedPayoff
+from raresum.model.payoffs import Function, Payoff, Tail
+from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE
+from raresum.tables.atoms import Atoms
+from raresum.tables.density import CLIFF, MAX_DEPTH
+from raresum.tables.fitting import Accuracy
+from raresum.tables.table import Piece, Table
 
-PANELS = 500  # panels for a user's function
-PROBES = 400  # points per panel that search it for narrow features
-BULK = -40.0  # a payoff must be a number wherever the log-density is above this
 SIGNS = np.array([1.0, -1.0])
-
-INFINITE = "the expectation is infinite: the payoff grows as fast as the sum's tail falls"
-SHALLOW = "it lies deeper in the tail than the tables reach"
-FLAWED = "a density is too rough, or its formula fails, where it matters"
-LONG_COUNT = "the count's tail is too long to follow"
-ROUGH_PAYOFF = "the payoff is too rough to integrate"
-CANCELLATION = "the payoff's positive and negative parts cancel"
-OVERFLOW = "the payoff still matters where floating point ends"
-ALL_ZERO = "the payoff is 0 at every sum that was tried"
+# A sampler could miss the mass beside a jump that is not pinned down, however coarse its tables.
+EVENT_TOLERANCE, FUNCTION_TOLERANCE = 1e-5, 1e-10
+LEAK = 100.0  # a table's absolute error is at most about this times exp(-depth)
+AVERAGED = 0.01  # the share of the tables' tolerance that is left in an integral over the bulk
+SPENT = 50.0  # nats: an integrand that ends so far below its integral is over, whatever its slope
+FLAT = 1e-6  # an integrand that falls or bends less than this, in z, does not
+OUTSIDE = np.sinh(np.linspace(0, np.arcsinh(30), 1000))  # where g is tried, in spans past a table
 
 
-@dataclass(frozen=True)
-class FramedPayoff:
-    """A payoff as a function of z, held constant outside the range in which it is a number."""
-
-    payoff: Payoff
-    frame: Frame
-    reach: tuple[float, float] = (-np.inf, np.inf)
+class PieceIntegral:
+    """A payoff against one piece. It has a row for each copy and each sign of g."""
 
     @in_logs
-    def __call__(self, z: Array) -> tuple[Array, Array | float]:
-        """Return ln|g| and the signs."""
-        if isinstance(self.payoff, Below | Above):  # z keeps digits that the sum itself loses
-            inside = (z <= self.jumps) == isinstance(self.payoff, Below)
-            return np.where(inside, 0.0, -np.inf), 1.0
-        log_abs, signs = self.payoff.log_abs(self.frame.x(np.clip(z, *self.reach)))
-        return log_abs, 1.0 if signs is None else signs
-
-    @property
-    def jumps(self) -> Array:
-        is_tail = isinstance(self.payoff, Below | Above)
-        return self.frame.z(np.array([getattr(self.payoff, "threshold", 0.0)]))[: int(is_tail)]
-
-
-class Expectation:
-    """E[g(S)] from one recursion. Row 0 of `integrals` is g's positive part, row 1 its negative.
-
-    `errors` names the sources of relative error. `wanted_depth` exceeds the recursion's when a
-    deeper one would lessen them.
-    """
-
-    @in_logs
-    def __init__(self, problem: Problem, recursion: Recursion) -> None:
-        self.problem, self.recursion = problem, recursion
-        self._table, accuracy = recursion.total, recursion.accuracy
-        self.payoff = FramedPayoff(problem.payoff, self._table.frame)
-        edges = spanning(self._table.outline[[0, -1]], self._table.edges, self.payoff.jumps)
-        self._stops: list[tuple[float, float]] = []
-        if isinstance(problem.payoff, Function):
-            edges = self._probe(problem.payoff, edges)
-        rows = np.tile(edges, (1 if problem.payoff.is_probability else 2, 1))
-        # A sampler could miss the mass beside a jump that is not pinned down.
-        tolerance = min(accuracy.tolerance / 10, 1e-5 if problem.payoff.is_probability else 1e-10)
-        self.integrals = integrate(self.log_part, rows, tolerance, smooth=False)
-
-        log_parts = self.integrals.log_totals + recursion.log_some
-        log_rests, rest_signs = self._remainders()
-        self.infinite = bool((log_rests == np.inf).any())
-        logs = np.concatenate([log_parts, log_rests, np.log([abs(problem.atom)])])
-        signs = np.concatenate([SIGNS[: len(rows)], rest_signs, np.sign([problem.atom])])
-        self.log_gross = float(log_sum(logs))
-        net = float(np.nansum(signs * np.exp(logs - self.log_gross)))
-        self.log_abs, self.sign = float(self.log_gross + np.log(abs(net))), float(np.sign(net))
-        self.errors: dict[str, Any] = {}
-        self.wanted_depth = accuracy.depth
-        if self.infinite:
-            self.log_abs, self.sign = np.inf, float(np.sign(rest_signs[log_rests == np.inf].sum()))
-        elif (log_parts > -np.inf).any():
-            self._account(log_rests)
-        else:
-            self.errors = {ALL_ZERO: np.inf}
-            self._want(-self._table.curve(self.payoff.jumps).min(initial=0))
-
-    @property
-    def value(self) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float(self.sign * np.exp(self.log_abs))
-
-    @property
-    def error(self) -> float:
-        return float(sum(self.errors.values()))
-
-    @property
-    def main_cause(self) -> str:
-        return max(self.errors, key=self.errors.__getitem__)
+    def __init__(self, piece: Piece, payoff: Payoff, accuracy: Accuracy, effort: float) -> None:
+        self.piece, self.copies = piece, len(piece.shifts)
+        self.payoff = FramedPayoff(payoff, piece, effort)
+        edges = np.tile(self.payoff.edges, (1 if payoff.is_probability else 2, 1))
+        ceiling = EVENT_TOLERANCE if payoff.is_probability else FUNCTION_TOLERANCE
+        tolerance = min(accuracy.tolerance / 10, ceiling)
+        self.integrals = integrate(self.log_part, edges, tolerance, smooth=False)
+        self.log_weights = np.resize(piece.shifts.log_masses, len(edges))
+        self.log_masses = self.integrals.log_totals + self.log_weights
+        self.signs = np.repeat(SIGNS, self.copies)[: len(edges)]
 
     def log_part(self, row: Indices, z: Array) -> Array:
         """Return the log-integrand of `integrals`."""
-        log_abs, signs = self.payoff(z)
-        return np.where(signs == SIGNS[row], log_abs + self._table.curve.by_column(z), -np.inf)
+        log_abs, signs = self.payoff(row % self.copies, z)
+        own = signs == SIGNS[row // self.copies]
+        return np.where(own, log_abs + self.piece.density.curve.by_column(z), -np.inf)
 
-    def _probe(self, function: Function, edges: Array) -> Array:
-        """Return edges that catch g's jumps and kinks, over the range in which it is a number."""
-        frame, curve = self._table.frame, self._table.curve
-        inside = spanning(np.clip(edges[[0, -1]], *frame.z(np.array([1e-300, 1e300]))), edges)
-        per_panel = 1 + PANELS // inside.size
-        z = subdivide(inside, per_panel * PROBES)
-        values = function.unchecked(frame.x(z))
-        centre = min(z.searchsorted(self._table.outline[3]), z.size - 1)
-        unknown = z[np.isnan(values)]
-        function(frame.x(np.append(z[centre], unknown[curve(unknown) > BULK])))  # raises if need be
-        self._nan_beyond = frame.x(unknown)
+    def ends(self) -> list[tuple[Array, Array]]:
+        """Return each row's log-integrand at each open end of the table, and two steps inward."""
+        curve, row = self.piece.density.curve, np.arange(self.signs.size)
+        found = []
+        for end, inner, slope in zip(
+            curve.edges[[0, -1]], curve.edges[[1, -2]], curve.slopes, strict=True
+        ):
+            if abs(slope) < CLIFF:
+                step = np.clip((inner - end) / 4, -1, 1)
+                z = np.repeat(end + step * np.arange(3)[:, None], row.size, axis=1)
+                found.append((self.log_part(row, z) + self.log_weights, abs(step)))
+        return found
 
-        broken = np.flatnonzero(~np.isfinite(values))
-        first = broken[broken < centre].max(initial=-1) + 1
-        last = broken[broken > centre].min(initial=z.size) - 1
-        for end, inward, full in ((first, PROBES, edges[0]), (last, -PROBES, edges[-1])):
-            if abs(z[end] - full) > 1e-9 * abs(full):
-                self._stops.append((z[end], z[np.clip(end + inward, first, last)]))
-        self.payoff = FramedPayoff(function, frame, (z[first], z[last]))
 
-        steps = np.diff(values)
-        abrupt = z[1:-1][np.abs(np.diff(steps)) > 0.5 * (np.abs(steps[1:]) + np.abs(steps[:-1]))]
-        abrupt = abrupt[np.argsort(-curve(abrupt))[:PANELS]]
-        return spanning(z[[first, last]], z[::PROBES], abrupt)
+class Expectation:
+    """E[g(S)] from one table. `errors` names the sources of relative error.
 
-    def _remainders(self) -> tuple[Array, Array]:
-        """Continue the integrand as an exponential in z, where g stopped being a number."""
-        if not self._stops:
-            return np.empty(0), np.empty(0)
-        z = np.array(self._stops)
-        log_abs, signs = self.payoff(z)
-        outer, inner = (log_abs + self._table.curve(z)).T
-        decay = (inner - outer) / np.abs(z[:, 1] - z[:, 0])
-        log_rests = np.where(decay > 1e-6, outer - np.log(decay), np.inf)
-        # An oscillating payoff may rise over one step while its mass is long spent.
-        spent = outer < self.integrals.log_totals.max() - 50
-        log_rests = np.where(spent | (outer == -np.inf), -np.inf, log_rests)
-        if (log_rests > -np.inf).any():
-            self.problem.payoff(self._nan_beyond)
-        return log_rests + self.recursion.log_some, np.broadcast_to(signs, z.shape)[:, 0]
+    `wanted_depth` exceeds the table's when a deeper one would lessen them. `support` is the law's.
+    """
 
-    def _account(self, log_rests: Array) -> None:
-        recursion, table, integrals = self.recursion, self._table, self.integrals
-        accuracy = recursion.accuracy
-        log_scale = self.log_abs - recursion.log_some
-        z = FINE.points(integrals.left, integrals.right)
-        log_density = table.curve.by_column(z)
-        log_masses = integrals.values + np.log(
-            FINE.weights[:, None] / 2 * (integrals.right - integrals.left)
+    @in_logs
+    def __init__(
+        self, table: Table, payoff: Payoff, accuracy: Accuracy, support: tuple[float, float]
+    ) -> None:
+        self.table, self.payoff, self.accuracy, self.support = table, payoff, accuracy, support
+        effort = 1 / max(sum(len(piece.shifts) for piece in table.pieces), 1)
+        self.parts = [PieceIntegral(piece, payoff, accuracy, effort) for piece in table.pieces]
+        self.atom_logs, self.atom_signs, self._overflows = _at_atoms(table.atoms, payoff)
+
+        logs = np.concatenate(
+            [self.atom_logs + table.atoms.log_masses, *(p.log_masses for p in self.parts)]
         )
-        shares = np.exp(log_masses - log_scale)
+        signs = np.concatenate([self.atom_signs, *(part.signs for part in self.parts)])
+        log_gross = float(log_sum(logs))
+        net = float(np.nansum(signs * np.exp(logs - log_gross)))
+        self._log_scale = log_gross + float(np.log(abs(net)))  # of the value, before normalising
+        self.sign, self.log_abs = float(np.sign(net)), self._log_scale - table.log_mass
+        self.log_gross = log_gross - table.log_mass
+
+    @cached_property
+    def value(self) -> Value:
+        if self._divergent:
+            return Value(float(np.sign(sum(self._divergent))), np.inf, 0.0, "")
+        cause = max(self.errors, key=self.errors.__getitem__)
+        return Value(self.sign, self.log_abs, float(sum(self.errors.values())), cause)
+
+    @cached_property
+    @in_logs
+    def wanted_depth(self) -> float:
+        depth, tolerance = self.accuracy.depth, self.accuracy.tolerance
+        if self._divergent:
+            return depth
+        if self.log_gross == -np.inf:
+            return np.inf if isinstance(self.payoff, Tail) else FLOAT_DEPTH
+        cancellation = np.exp(self.log_gross - self.log_abs)
+        if self.errors[errors.SHALLOW] > tolerance * cancellation:
+            return np.inf
+        hidden = self.errors[errors.LOOSE] > LEAK * tolerance or self._hidden > tolerance
+        return FLOAT_DEPTH if hidden else depth
+
+    @property
+    def least_depth(self) -> float:
+        """A depth that the next table must have, so that shallower ones need not be tried."""
+        if self.wanted_depth < np.inf:
+            return self.wanted_depth
+        if not isinstance(self.payoff, Tail):
+            return 0.0
+        tails = self.table.log_tails(self.payoff.jumps, closed=True)[0]
+        level = -float(tails[int(self.payoff.upper), 0])
+        return level if level < MAX_DEPTH else 0.0
+
+    @cached_property
+    @in_logs
+    def errors(self) -> dict[str, float]:
+        if self.log_gross == -np.inf:
+            return {errors.ALL_ZERO: np.inf}
+        depth, atoms = self.accuracy.depth, self.table.atoms
+        found: defaultdict[str, float] = defaultdict(float)
+        # The table's error is relative down to its depth, and absolute below it.
+        deepest = atoms.log_masses < self.accuracy.margin - depth
+        shallow = np.exp(self.atom_logs[deepest] - depth - self._log_scale).sum()
+        if self.payoff.is_probability:  # it may rise to 1 beyond the table
+            shallow += np.exp(-depth - self._log_scale)
+        for part in self.parts:
+            shallow += self._add_errors(part, found)
+        found[errors.SHALLOW] = LEAK * shallow + self._remainder
+        found[errors.FLAWED] += self.table.doubt
+        found[errors.LOOSE] = self._loose_error()
+        found[errors.OVERFLOW] += self._overflow_error()
+        accuracy = AVERAGED * self.accuracy.tolerance if self.parts else 1e-14
+        found[errors.CANCELLATION] = accuracy * np.expm1(self.log_gross - self.log_abs)
+        return {
+            cause: float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
+            for cause, error in found.items()
+        }
+
+    def _add_errors(self, part: PieceIntegral, found: dict[str, float]) -> float:
+        """Add a piece's errors, and return the share of its integral that rests on the depth."""
+        integrals, density = part.integrals, part.piece.density
+        z = FINE.points(integrals.left, integrals.right)
+        log_weights = part.log_weights[integrals.row]
+        widths = FINE.weights[:, None] / 2 * (integrals.right - integrals.left)
+        shares = np.exp(integrals.values + np.log(widths) + log_weights - self._log_scale)
         seen = shares > 0
+        log_density = density.curve.by_column(z)
+        copy = np.broadcast_to(integrals.row % part.copies, z.shape)[seen]
+        levels = (log_density + log_weights)[seen]
         shares, z, log_density = shares[seen], z[seen], log_density[seen]
 
-        # The tables' error is relative down to their depth, and absolute below it.
-        shallow = shares @ np.exp(np.minimum(-accuracy.depth - log_density, 0))
-        if isinstance(self.problem.payoff, SinrOutage):  # it may rise to 1 beyond the table
-            shallow += np.exp(-accuracy.depth - log_scale)
-        flawed = shares @ table.flaws.at(z > table.outline[3], log_density)
-        self.errors = {
-            SHALLOW: 100 * shallow,
-            FLAWED: flawed,
-            LONG_COUNT: (cut := self._cut_error()),
-            ROUGH_PAYOFF: np.exp(log_sum(integrals.log_errors) - log_scale),
-            CANCELLATION: accuracy.tolerance / 100 * np.expm1(self.log_gross - self.log_abs),
-            OVERFLOW: np.exp(log_rests - self.log_abs).sum(),
+        found[errors.FLAWED] += float(
+            shares @ density.flaws.at(z > density.outline.peak, log_density)
+        )
+        log_error = log_sum(integrals.log_errors + log_weights)
+        found[errors.ROUGH_PAYOFF] += float(np.exp(log_error - self._log_scale))
+        low, high = part.payoff.reach
+        if shares[(z < low) | (z > high)].sum() > np.exp(BULK):
+            self.payoff(part.payoff.nan_sums)  # raises if there are any
+        found[errors.OVERFLOW] += float(shares @ np.minimum(part.payoff.doubt(copy, z), 1))
+        return float(shares @ np.exp(np.minimum(-self.accuracy.depth - levels, 0)))
+
+    @cached_property
+    @in_logs
+    def _ends(self) -> list[tuple[Array, Array, Array, Array]]:
+        """The integrand's level, fall, bend and sign at each end of the table that matters."""
+        found = []
+        for part in self.parts if not self.payoff.is_probability else []:
+            for (outer, middle, inner), step in part.ends():
+                alive = outer > self.log_gross - SPENT
+                fall, bend = (middle - outer) / step, (outer - 2 * middle + inner) / step**2
+                found.append((outer[alive], fall[alive], bend[alive], part.signs[alive]))
+        return found
+
+    @cached_property
+    def _divergent(self) -> set[float]:
+        """The signs of g under which the integrand neither falls at an end, nor bends down."""
+        # A shallow table may end where one part of a mixture takes over from another.
+        most = np.inf if self.accuracy.depth >= FLOAT_DEPTH else FLAT
+        return {
+            sign
+            for _, fall, bend, signs in self._ends
+            for sign in signs[(fall < FLAT) & (bend > -FLAT) & (bend < most)]
         }
-        if 100 * shallow > accuracy.tolerance * np.exp(self.log_gross - self.log_abs):
-            self._want(-log_density[shares.argmax()] if shares.size else 0)
-        elif cut > 100 * accuracy.tolerance and recursion.can_lengthen:
-            self._want(0)
 
-    def _cut_error(self) -> float:
-        """Bound what the counts beyond the cut can change, by how g varies past their sums."""
-        recursion, payoff = self.recursion, self.problem.payoff
-        if recursion.log_beyond == -np.inf:
+    @property
+    def _remainder(self) -> float:
+        """What lies past the table's ends, were the integrand to go on falling as it does."""
+        rests = [
+            np.exp(level - self._log_scale) / np.maximum(fall, 0)
+            for level, fall, _, _ in self._ends
+        ]
+        return float(sum(rest.sum() for rest in rests))
+
+    def _overflow_error(self) -> float:
+        """Return the share of the last atoms before those at which g is no number."""
+        if not self._overflows.any():
             return 0.0
-        if payoff.is_probability:
-            swing = float(np.ptp(payoff(np.array([recursion.cut_onset, np.inf]))))
-        else:
-            frame, end = self._table.frame, self.payoff.reach[1]
-            start = frame.z(np.array([recursion.cut_onset]))[0]
-            log_abs, signs = self.payoff(np.linspace(np.clip(start, -700, end), end, 200))
-            swing = float(np.ptp(signs * np.exp(log_abs)))
-        return float(np.exp(recursion.log_beyond + np.log(swing) - self.log_abs))
+        beside = (
+            np.convolve(self._overflows, np.ones(3), "same") > 0
+            if len(self.table.atoms) > 2
+            else slice(None)
+        )
+        return float(
+            np.exp((self.atom_logs + self.table.atoms.log_masses)[beside] - self._log_scale).sum()
+        )
 
-    def _want(self, level: float) -> None:
-        accuracy = self.recursion.accuracy
-        self.wanted_depth = max(3 * accuracy.depth, 1.2 * level + 2 * accuracy.margin)
+    def _values(self, x: Array) -> Array:
+        x = np.clip(x, *self.support)
+        return self.payoff.unchecked(x) if isinstance(self.payoff, Function) else self.payoff(x)
+
+    @cached_property
+    @in_logs
+    def _hidden(self) -> float:
+        """Bound what a user's function may hide where the table holds nothing."""
+        if not isinstance(self.payoff, Function) or self.payoff.is_plain:
+            return 0.0
+        low, high = self.table.reach
+        span = (high - low) or abs(high) or 1.0
+        x = np.concatenate(
+            [low - span * OUTSIDE, np.linspace(low, high, OUTSIDE.size), high + span * OUTSIDE]
+        )
+        levels = np.full(x.size, -self.accuracy.depth)
+        for piece in self.table.pieces:  # a heavy tail goes on far beyond that
+            curve = piece.density.curve
+            z = curve.edges[-1] - np.linspace(0, FLOAT_DEPTH, OUTSIDE.size) / curve.slopes[1]
+            x = np.append(x, piece.copies.take(0).x(z))
+            levels = np.append(levels, curve(z) + piece.shifts.log_mass)
+        top = np.nanmax(np.log(np.abs(self._values(x))) + levels, initial=-np.inf)
+        return float(np.exp(top - self.log_gross))
+
+    def _loose_error(self) -> float:
+        """Bound what the loose mass can change, by how g varies where that may lie."""
+        if not (loose := self.table.loose):
+            return 0.0
+        ends = np.clip([loose.low, loose.high], -1e300, 1e300)
+        x = np.append(
+            np.sinh(np.linspace(np.arcsinh(ends[0]), np.arcsinh(ends[1]), OUTSIDE.size)[1:-1]), ends
+        )
+        return float(np.exp(loose.log_mass + np.log(np.ptp(self._values(x))) - self._log_scale))
+
+
+def _at_atoms(atoms: Atoms, payoff: Payoff) -> tuple[Array, Array, Array]:
+    """Return ln|g| and its sign at each atom, and where g is no number and is taken as 0."""
+    if not len(atoms):
+        return atoms.values, atoms.values, np.zeros(0, bool)
+    if not isinstance(payoff, Function):
+        return payoff.log_abs(atoms.values)[0], np.ones(len(atoms)), np.zeros(len(atoms), bool)
+    values = payoff.unchecked(atoms.values)
+    broken = ~np.isfinite(values)
+    if (heavy := broken & (atoms.log_masses > BULK)).any():
+        payoff(atoms.values[heavy])  # raises
+    values = np.where(broken, 0, values)
+    return np.log(np.abs(values)), np.sign(values), broken

@@ -1,47 +1,88 @@
-"""Keeps a sum's tables, and deepens them when a question reaches further into a tail."""
+"""The default engine. It asks others in turn, until one can vouch for the answer."""
 
-from dataclasses import replace
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raresum.exact.expectation import Expectation
-from raresum.exact.recursion import Recursion
-from raresum.model.counts import Count
-from raresum.model.laws import Law
+from raresum.exact import errors
+from raresum.exact.engine import PROMISE, Engine, Reading, Value
+from raresum.exact.tabulated import Patient, Tabulated
 from raresum.model.payoffs import Payoff
-from raresum.model.problem import Problem
-from raresum.numerics.density import MAX_DEPTH, Accuracy
+from raresum.numerics.arrays import Array
+from raresum.tables.atoms import TooRough
 
-FLOAT_DEPTH = 800.0  # below every positive float
+if TYPE_CHECKING:
+    from raresum.laws.base import Law
+
+BEYOND_REACH = f"{errors.ROUGH}, or features too narrow for floating point, to be computed"
 
 
-class Solver:
-    """`error` is the relative error to aim at. Each table gets a share of it."""
+class Solver(Engine):
+    """Tables come first. A law too rough for them goes to a lattice, then to slow tables."""
 
-    def __init__(self, terms: tuple[Law, ...], count: Count | None, error: float) -> None:
-        self.terms, self.count = terms, count
-        self.size = int(np.count_nonzero(count.log_tails(3.0) > -3)) if count else len(terms)
-        tolerance = float(np.clip(error / max(self.size, 10), 1e-11, 1e-3))
-        self._first = Accuracy(depth=35 - 3 * float(np.log(tolerance)), tolerance=tolerance)
-        self._recursion: Recursion | None = None
+    def __init__(self, law: Law) -> None:
+        self.law = law
 
-    def recursion(self, depth: float = 0.0) -> Recursion:
-        """Return tables at least this deep, or as deep as they go."""
-        depth = min(max(depth, self._first.depth), MAX_DEPTH)
-        recursion = self._recursion
-        if recursion is None or recursion.accuracy.depth < depth:
-            recursion = Recursion(self.terms, self.count, replace(self._first, depth=depth))
-            self._recursion = recursion
-        return recursion
+    @cached_property
+    def _tables(self) -> Tabulated:
+        return Tabulated(self.law)
 
-    def expectation(self, payoff: Payoff) -> Expectation:
-        problem = Problem(self.terms, payoff, self.count)
-        # A user's function may hide its weight anywhere. A count makes depth dear, though.
-        depth = 0.0 if payoff.is_probability or self.count else FLOAT_DEPTH
-        while True:
-            found = Expectation(problem, self.recursion(depth))
-            depth = found.recursion.accuracy.depth
-            blind = self.count and not payoff.is_probability and found.error == np.inf
-            if not depth < min(found.wanted_depth, FLOAT_DEPTH if blind else MAX_DEPTH):
-                return found
-            depth = found.wanted_depth
+    @cached_property
+    def _patient(self) -> Tabulated:
+        return Patient(self._tables)
+
+    def _engines(self) -> Iterator[Engine]:
+        yield self._tables
+        # LATTICE: for a law that is no leaf, the lattice engine goes here.
+        yield self._patient
+
+    def _read(self, ask: Callable[[Engine, Array], Reading], asked: Array) -> Reading:
+        values, bounds = np.full(asked.size, np.nan), np.full(asked.size, np.nan)
+        causes = np.full(asked.size, "", object)
+        for engine in self._engines():
+            unsure = np.flatnonzero(~(bounds <= PROMISE))
+            try:
+                found = ask(engine, asked[unsure])
+            except TooRough:
+                continue
+            better = ~(found.errors >= bounds[unsure])
+            values[unsure[better]], bounds[unsure[better]] = (
+                found.values[better],
+                found.errors[better],
+            )
+            causes[unsure[better]] = found.cause
+            if (bounds <= PROMISE).all():
+                break
+        if np.isnan(values).any():
+            raise ValueError(BEYOND_REACH)
+        return Reading(values, bounds, causes[bounds.argmax()])
+
+    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        return self._read(lambda e, x: e.log_tail(x, upper=upper, closed=closed, depth=depth), x)
+
+    def log_density(self, x: Array, *, depth: float) -> Reading:
+        return self._read(lambda engine, x: engine.log_density(x, depth=depth), x)
+
+    def log_mass(self, x: Array) -> Reading:
+        return self._read(lambda engine, x: engine.log_mass(x), x)
+
+    def quantile(self, log_odds: Array) -> Reading:
+        return self._read(lambda engine, odds: engine.quantile(odds), log_odds)
+
+    def expectation(self, payoff: Payoff) -> Value:
+        best = None
+        for engine in self._engines():
+            try:
+                found = engine.expectation(payoff)
+            except TooRough:
+                continue
+            best = found if best is None or found.error < best.error else best
+            if best.error <= PROMISE or best.cause in errors.OF_THE_PAYOFF:
+                break
+        if best is None:
+            raise ValueError(BEYOND_REACH)
+        return best

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from raresum.model.laws import Law, as_law
+from raresum.laws.continuous import Continuous
+from raresum.laws.formulas import Formula
 from raresum.numerics.arrays import Array, in_logs
 
 ASYMPTOTIC = -1e6  # a log-tail below this is the density over its rate of decay, to rounding
@@ -85,5 +86,5 @@ class Fading(stats.rv_continuous):
 
 
 @lru_cache(maxsize=128)
-def _tabulated(shape: Shape) -> Law:
-    return as_law(Fading(shape))
+def _tabulated(shape: Shape) -> Continuous:
+    return Continuous.from_formula(Formula(Fading(shape)))

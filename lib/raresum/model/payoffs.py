@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from raresum.model import checks
-from raresum.model.laws import Law, as_law
 from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.ties import past_ties
 
 
 class Payoff(ABC):
@@ -26,57 +26,63 @@ class Payoff(ABC):
         values = self(s)
         return np.log(np.abs(values)), np.sign(values) if (values < 0).any() else None
 
+    @property
+    def jumps(self) -> Array:
+        """The sums at which g is known to jump or to bend."""
+        return np.empty(0)
+
     def constant_on(self, lower: float, upper: float) -> float | None:
-        """Return g's value if it is known to have just one between `lower` and `upper`."""
+        """Return g's value if it is known to have just one from `lower` to `upper`."""
         return None
 
 
 @dataclass(frozen=True)
-class Below(Payoff):
+class Tail(Payoff):
+    """The event that the sum lies beyond a threshold, or on it too if `closed`."""
+
+    upper: ClassVar[bool]
     threshold: float
+    closed: bool
 
     def __call__(self, s: Array) -> Array:
-        return (np.asarray(s) <= self.threshold).astype(float)
+        limit = past_ties(self.threshold, upward=self.upper != self.closed)
+        counts_below = (
+            np.asarray(s) <= limit if self.upper != self.closed else np.asarray(s) < limit
+        )
+        return (counts_below != self.upper).astype(float)
 
-    def constant_on(self, lower: float, upper: float) -> float | None:
-        return 1.0 if self.threshold >= upper else 0.0 if self.threshold <= lower else None
+    @property
+    def jumps(self) -> Array:
+        return np.array([self.threshold])
 
 
 @dataclass(frozen=True)
-class Above(Payoff):
-    threshold: float
-
-    def __call__(self, s: Array) -> Array:
-        return (np.asarray(s) > self.threshold).astype(float)
-
-    def constant_on(self, lower: float, upper: float) -> float | None:
-        return 0.0 if self.threshold >= upper else 1.0 if self.threshold <= lower else None
+class Below(Tail):
+    upper = False
+    closed: bool = True
 
 
 @dataclass(frozen=True)
-class SinrOutage(Payoff):
-    signal: Law
-    threshold: float
-    noise: float
-
-    def __call__(self, s: Array) -> Array:
-        return np.exp(self.log_abs(s)[0])
-
-    def log_abs(self, s: Array) -> tuple[Array, None]:
-        return self.signal.logcdf(self.threshold * (np.asarray(s) + self.noise)), None
-
-    def constant_on(self, lower: float, upper: float) -> float | None:
-        if not self.threshold or self.threshold * (upper + self.noise) <= self.signal.lower:
-            return 0.0
-        return 1.0 if self.threshold * (lower + self.noise) >= self.signal.upper else None
+class Above(Tail):
+    upper = True
+    closed: bool = False
 
 
-@dataclass(frozen=True)
 class Function(Payoff):
-    """A user's own function."""
+    """A user's own function. One that `is_plain` hides no narrow feature, nor any far weight."""
 
-    function: Callable[[Array], Any]
     is_probability = False
+    is_plain = False
+
+    def __init__(self, function: Callable[[Array], Any], jumps: Any = ()) -> None:
+        if isinstance(function, np.vectorize) and not function.otypes:
+            # NumPy would take the type of the first result, and cut all the others to an integer.
+            function = np.vectorize(function.pyfunc, "d", excluded=function.excluded)
+        self.function, self._jumps = function, np.array(jumps, float)
+
+    @property
+    def jumps(self) -> Array:
+        return self._jumps
 
     def __call__(self, s: Array) -> Array:
         values = self.unchecked(s)
@@ -94,7 +100,8 @@ class Function(Payoff):
             values = np.asarray(self.function(s.flatten()))
         except (TypeError, ValueError) as error:
             raise TypeError(
-                f"payoff must be vectorised, taking an array of sums, but it raised: {error}"
+                "payoff must be vectorised, taking an array of sums, as np.maximum and np.where "
+                f"do where max and if do not. It raised: {error}"
             ) from error
         if values.dtype.kind not in "biuf":
             raise TypeError(f"payoff must return real numbers, not {values.dtype}")
@@ -108,6 +115,28 @@ class Function(Payoff):
         """Tell `lambda s: 1` from a reduction such as `np.sum`."""
         others = (self.function(np.array(s)) for s in ([0.3], [7.0, 1e9]))
         return not value.ndim and all(np.array_equal(value, v, equal_nan=True) for v in others)
+
+
+class Excess(Function):
+    """max(s - start, 0): what a stop-loss cover pays."""
+
+    is_plain = True
+
+    def __init__(self, start: float) -> None:
+        super().__init__(lambda s: np.maximum(s - start, 0), [start])
+        self.start = start
+
+    def constant_on(self, lower: float, upper: float) -> float | None:
+        return 0.0 if upper <= self.start else None
+
+
+class Power(Function):
+    """(s - centre) ** order."""
+
+    is_plain = True
+
+    def __init__(self, centre: float, order: int) -> None:
+        super().__init__(lambda s: (s - centre) ** order)
 
 
 def below(threshold: float) -> Payoff:
@@ -128,29 +157,22 @@ def above(threshold: float) -> Payoff:
     return Above(checks.real("threshold", threshold, finite=False))
 
 
-def sinr_outage(signal: Any, threshold: float, noise: float) -> Payoff:
-    """Return the payoff whose expectation is P(signal / (S + noise) <= threshold).
+def at_least(threshold: float) -> Payoff:
+    """Return the payoff whose expectation is P(S >= threshold). It counts an atom at it.
 
-    `signal` is the law of the wanted power, and the terms are the interferers' powers.
-    `threshold` and `noise` are linear: convert decibels with `from_db`.
-
-    >>> from scipy import stats
-    >>> sinr_outage(stats.uniform(0, 10), threshold=2, noise=0.5)([1, 2]).round(6)
-    array([0.3, 0.5])
+    >>> at_least(2)([1, 2, 3])
+    array([0., 1., 1.])
     """
-    try:
-        numbers = checks.nonnegative("threshold", threshold), checks.nonnegative("noise", noise)
-    except ValueError as error:
-        raise ValueError(f"{error}: it is linear, so convert decibels with from_db") from None
-    return SinrOutage(as_law(signal, "signal"), *numbers)
+    return Above(checks.real("threshold", threshold, finite=False), closed=True)
 
 
 def as_payoff(payoff: Any) -> Payoff:
     if isinstance(payoff, Payoff):
         return payoff
-    if payoff in (below, above, sinr_outage) if callable(payoff) else True:
+    uncalled = getattr(payoff, "__name__", "") in ("below", "above", "at_least", "sinr_outage")
+    if not callable(payoff) or (uncalled and payoff.__module__.startswith("raresum.")):
         raise TypeError(
-            "payoff must be below(t), above(t), sinr_outage(...) or a function of the sum, "
-            f"not {payoff!r}"
+            "payoff must be below(t), above(t), at_least(t), sinr_outage(...) or a function of "
+            f"the sum, not {payoff!r}"
         )
     return Function(payoff)

@@ -9,7 +9,7 @@ from scipy.optimize import elementwise
 from raresum.numerics.arrays import EPSILON, Array, Curve, Indices, in_logs, log_sum
 from raresum.numerics.rules import Rule
 
-NOISE = 1e-4  # the most that rounding can explain of a residual
+FIT_NOISE = 1e-4  # the most that rounding can explain of a residual
 UNRESOLVED = 0.5  # past this residual a polynomial may swing wildly
 
 
@@ -27,6 +27,12 @@ class Panels:
     def points(self) -> Array:
         return self.rule.points(self.edges[:-1], self.edges[1:])
 
+    def stretch(self, first: int, after: int) -> "Panels":
+        """Return the panels from one up to another."""
+        inner = slice(first, after)
+        rest = self.values[:, inner], self.halvings[inner], self.residuals[inner]
+        return Panels(self.rule, self.edges[first : after + 1], *rest)
+
     @property
     def log_means(self) -> Array:
         """The logarithm of each panel's mean of exp(function)."""
@@ -39,7 +45,7 @@ def fit(
     edges: Array,
     rule: Rule,
     tolerance: Callable[[Panels], Array | float],
-    max_panels: int = 5000,
+    max_panels: int,
 ) -> Panels:
     """Refine until each residual is within its panel's tolerance, or is rounding noise."""
 
@@ -75,7 +81,7 @@ def fit(
         values[:, new], residuals[new] = evaluate(edges[:-1][new], edges[1:][new])
         # A kink or a jump troubles one half; noise troubles both.
         better = residuals[new].reshape(-1, 2).min(axis=1)
-        noisy[new] = np.repeat((better > parents / 2) & (parents < NOISE), 2)
+        noisy[new] = np.repeat((better > parents / 2) & (parents < FIT_NOISE), 2)
 
 
 class Piecewise:

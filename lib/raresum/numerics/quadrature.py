@@ -10,8 +10,13 @@ from raresum.numerics.rules import FINE, Rule
 
 LogIntegrand = Callable[[Indices, Array], Array]
 
-MAX_PANELS = 200_000
-NOISE = 1e-5  # the most that rounding can explain of a smooth integrand's relative residual
+MAX_HALVED = 200_000  # panels that halving may add, over all rows
+HIDDEN = (
+    0.02  # on a steep panel, the integrand can peak between the nodes by this share of its fall
+)
+INTEGRAND_NOISE = (
+    1e-5  # the most that rounding can explain of a smooth integrand's relative residual
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ def integrate(
     """
     rows = len(edges)
     row, left, right = between(edges)
-    budget = MAX_PANELS + row.size
+    budget = MAX_HALVED + row.size
     before = np.full(row.size, np.inf)
     settled = np.full(rows, -np.inf)
     found = []
@@ -64,12 +69,11 @@ def integrate(
         log_errors = log_scale + np.log(residual)
         totals = np.logaddexp(settled, log_sum_by(row, log_masses, rows))
 
-        # On a steep panel, the integrand can peak between the nodes by a share of its fall.
-        hidden = -0.02 * shifted.min(axis=0, initial=0, where=shifted > -1e15)
+        hidden = -HIDDEN * shifted.min(axis=0, initial=0, where=shifted > -1e15)
         rough = log_errors + hidden > totals[row] + np.log(tolerance)
         rough &= right - left > 8 * EPSILON * (np.abs(left) + 1e-3)
         if smooth:
-            rough &= (residual > NOISE) | (residual < before / 4)
+            rough &= (residual > INTEGRAND_NOISE) | (residual < before / 4)
         budget -= 2 * int(np.count_nonzero(rough))
         if budget < 0 or not rough.any():
             found.append((row, left, right, values, log_errors))

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 import raresum as rs
-from raresum.exact.sum import PROMISE
+from raresum.exact.engine import PROMISE
 from raresum.methods.base import Sampler
 from raresum.methods.registry import METHODS
 from raresum.model.problem import Problem

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import raresum as rs
-from raresum.exact.sum import PROMISE
+from raresum.exact.engine import PROMISE
 from raresum.study.columns import Column, Sampled
 from raresum.study.workspace import Workspace
 

@@ -39,7 +39,9 @@ def by_setting(study: Workspace, case: Case) -> pd.DataFrame:
     for aim in SETTINGS:
         method = rs.FlexSoc(variance=aim)
         result = _estimate(study, case, f"setting {aim}", method=method, samples=4000)
-        table_value = method.sampler(case.problem).expectation.value
+        forecast = method.sampler(case.problem).forecast
+        assert forecast is not None
+        table_value = forecast.number
         rows.append(_row(case, result) | {"aim": aim, "table_value": table_value})
     return pd.DataFrame(rows)
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import raresum as rs
+from raresum.laws.continuous import LogNormal
 from raresum.methods.hrt.blocks import block_sizes, moment_matched
 from raresum.methods.hrt.moments import MomentRecursion
-from raresum.model.laws import LogNormal
 from raresum.study.columns import Column, Deterministic, Timing
 from raresum.study.paper.cases import CASE_COLUMNS, Case, samples_needed
 from raresum.study.paper.timing import timed
@@ -48,7 +48,7 @@ def approximation_table(case: Case, blocks: Sequence[int]) -> pd.DataFrame:
 
 def variance_without_the_bound(case: Case, method: rs.HrtSoc) -> float:
     """The relative variance when each block's own equation is solved, as it is for unlike terms."""
-    unlike = replace(case.problem, terms=tuple(map(copy, case.problem.terms)))
+    unlike = case.problem.of(list(map(copy, case.problem.terms)), case.problem.payoff)
     return case.relative_variance(replace(method.sampler(unlike), problem=case.problem))
 
 
