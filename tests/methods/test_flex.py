@@ -4,8 +4,8 @@ from scipy import stats
 
 import raresum as rs
 from hard_cases import CASES
-from raresum.exact import recursion
-from raresum.model.laws import LogNormal
+from raresum.laws.continuous import LogNormal
+from raresum.tables import series
 from reference import PAPER_ROWS
 
 
@@ -42,25 +42,38 @@ def test_wrong_tables_cost_variance_but_give_no_bias(monkeypatch):
     """The sampler is a check on the recursion only if it does not inherit its errors."""
     terms, outage = [stats.lognorm(1)] * 4, rs.below(1)
     truth = rs.Sum(terms).expect(outage)
-    tabulate = LogNormal.density
-    monkeypatch.setattr(
-        LogNormal, "density", lambda _, accuracy: tabulate(LogNormal(0, 1.1), accuracy)
-    )
+    tabulate = LogNormal.tabulated
+
+    def wrong_table(law, accuracy):
+        table = tabulate(LogNormal(0, 1.1), accuracy)
+        table.origin = tabulate(law, accuracy).origin
+        return table
+
+    monkeypatch.setattr(LogNormal, "tabulated", wrong_table)
     with pytest.warns(rs.AccuracyWarning, match="disagrees with the deterministic value"):
         result = rs.estimate(terms, outage, rng=1)
     assert not result.converged
     assert abs(result.value - truth) < 4 * result.stderr < 0.03 * truth
 
 
-def test_cutting_the_count_gives_no_bias(monkeypatch):
-    monkeypatch.setattr(recursion, "TERMS_PER_NAT", 0)
-    monkeypatch.setattr(recursion, "MAX_TERMS", 0)
-    claims = rs.compound(stats.geom(0.5), stats.expon())  # cut at 8 terms; the mean is 2
-    with pytest.warns(rs.AccuracyWarning, match="count's tail"):
-        assert rs.Sum(claims).expect(lambda s: s) == pytest.approx(2 - 2**-7)
-    with pytest.warns(rs.AccuracyWarning):
-        result = rs.estimate(claims, lambda s: s, samples=100_000, rng=1)
+@pytest.mark.parametrize("count", [stats.geom(0.5), stats.poisson(2), stats.nbinom(0.5, 0.2)])
+def test_the_usual_counts_are_not_cut(count):
+    claims = rs.compound(count, stats.expon())
+    result = rs.estimate(claims, lambda s: s, samples=20_000, rng=1)
     assert abs(result.value - 2) < 4 * result.stderr < 2**-8
+
+
+def test_the_interval_holds_what_a_cut_count_leaves_out(monkeypatch):
+    monkeypatch.setattr(series, "TERMS_PER_NAT", 0)
+    count = stats.logser(0.9)  # now cut at 10 terms
+    claims, n = rs.compound(count, stats.expon()), np.arange(1, 500)
+    truth = count.pmf(n) @ stats.gamma.sf(8, n)
+    with pytest.warns(rs.AccuracyWarning, match="count's tail"):
+        assert abs(claims.sf(8) / truth - 1) > 0.05
+    with pytest.warns(rs.ConvergenceWarning):
+        result = rs.estimate(claims, rs.above(8), method="flex-soc", rng=1)
+    assert not result.converged
+    assert result.interval[0] < truth < result.interval[1]
 
 
 def test_a_payoff_of_both_signs_has_little_variance():

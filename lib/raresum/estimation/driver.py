@@ -3,15 +3,13 @@
 import math
 import os
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from scipy import special
 
+from raresum import progress
 from raresum.estimation.moments import Moments
-from raresum.estimation.progress import Progress
 from raresum.estimation.workers import drawing
 from raresum.methods.base import Sampler
 from raresum.model import checks
@@ -50,21 +48,15 @@ class Plan:
             raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures executor, not {executor!r}")
-        if progress not in (None, True, False):
-            raise TypeError(f"progress must be True, False or None, not {progress!r}")
-        try:
-            seed = np.random.default_rng(rng).integers(2**32, size=4).tolist()
-        except (TypeError, ValueError) as error:
-            message = f"rng must be a seed of at least 0, a NumPy Generator or None, not {rng!r}"
-            raise type(error)(message) from None
+        seed = checks.generator(rng).integers(2**32, size=4).tolist()
         return cls(
             checks.positive("rtol", rtol),
             float(confidence),
             None if samples is None else checks.whole("samples", samples),
             checks.whole("max_samples", max_samples),
-            (os.cpu_count() or 1) if workers is None else checks.whole("workers", workers),
+            _cores() if workers is None else checks.whole("workers", workers),
             executor,
-            progress,
+            checks.switch("progress", progress),
             seed,
         )
 
@@ -72,6 +64,11 @@ class Plan:
     def quantile(self) -> float:
         """The interval's half-width in standard errors."""
         return float(-special.ndtri((1 - self.confidence) / 2))
+
+
+def _cores() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def relative_error(moments: Moments, sampler: Sampler) -> float:
@@ -95,8 +92,12 @@ def run(sampler: Sampler, plan: Plan) -> Moments:
     """Sample in rounds, each sized from the rounds before it alone."""
     limit = plan.samples or plan.max_samples
     target = plan.samples or min(sampler.pilot, limit)
-    moments, numbered, bar = Moments(), 0, Progress(plan.progress)
-    with drawing(sampler, plan.seed, plan.workers, plan.executor) as draw, closing(bar):
+    moments, numbered = Moments(), 0
+    with (
+        drawing(sampler, plan.seed, plan.workers, plan.executor) as draw,
+        progress.wanted(plan.progress),
+        progress.Bar(" samples") as bar,
+    ):
         while True:
             missing = min(target - moments.size, 4096 * sampler.chunk)
             count = math.ceil(missing / sampler.chunk)

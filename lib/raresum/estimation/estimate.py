@@ -1,23 +1,27 @@
 """The entry point: from terms and a payoff to an estimate."""
 
-import math
 from concurrent.futures import Executor
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from raresum.diagnostics import AccuracyWarning, ConvergenceWarning, warn
+from raresum import progress as bars
+from raresum.diagnostics import RareSumWarning, warn
 from raresum.estimation import auto
-from raresum.estimation.driver import Plan, relative_error, run, shortfall
-from raresum.estimation.moments import Moments
+from raresum.estimation.check import COARSEST, coarse_value, objection
+from raresum.estimation.conclusion import conclude
+from raresum.estimation.driver import Plan
 from raresum.estimation.result import Estimate, exact
-from raresum.exact.expectation import INFINITE, Expectation
-from raresum.exact.solver import Solver
+from raresum.exact.engine import INFINITE
+from raresum.laws.convert import MAX_TERMS
 from raresum.methods.base import Method, Sampler
-from raresum.methods.flex.sampler import FlexSampler
+from raresum.methods.flex import FlexSoc
 from raresum.methods.registry import AUTO, as_method, require_fit
 from raresum.model.problem import Problem
+
+SLOW_TERMS = 30_000  # with more in each path, even the fewest samples take a minute or so
 
 
 def estimate(
@@ -39,9 +43,10 @@ def estimate(
     Parameters
     ----------
     terms
-        A sequence of continuous SciPy laws on [0, inf), or a `compound` sum.
+        A sequence of laws, as for `Sum`, or one law made by raresum, such as a `compound` sum.
     payoff
-        `below(t)`, `above(t)`, `sinr_outage(...)`, or any vectorised function of the sum.
+        `below(t)`, `above(t)`, `at_least(t)`, `sinr_outage(...)`, or any vectorised function of
+        the sum.
     method
         A method's name, or an object with its settings, such as `HrtSoc(mesh=50)`.
     rtol, confidence
@@ -76,68 +81,46 @@ def estimate(
         progress=progress,
     )
     chosen = None if isinstance(method, str) and method == AUTO else as_method(method)
-    problem = Problem.of(terms, payoff)
-    if chosen:
-        require_fit(chosen, problem)
-    if (known := problem.known_value) is not None:
-        return exact(known, chosen.name if chosen else AUTO)
+    with bars.wanted(plan.progress):
+        return _estimate(Problem.of(terms, payoff), chosen, plan, start)
 
-    expectation: Expectation | None
-    if chosen is None:
-        name, sampler, expectation = auto.choose(problem, plan)
-    else:
-        name, sampler = chosen.name, _sampler(chosen, problem)
-        expectation = sampler.expectation if isinstance(sampler, FlexSampler) else None
-    middle = perf_counter()
-    moments = run(sampler, plan)
-    end = perf_counter()
 
-    error = relative_error(moments, sampler)
-    converged = shortfall(moments, sampler, plan) <= 1
-    if not converged and (plan.samples is None or not moments.mean):
-        warn(_why_not(moments, error, plan), ConvergenceWarning)
-    elif expectation and moments.size >= sampler.pilot:
-        sign = math.copysign(1, moments.mean)
-        if reason := auto.objection(expectation, sign, moments.log_abs_mean, error):
-            warn(reason, AccuracyWarning)
-            converged = False
-
-    with np.errstate(over="ignore"):
-        value = math.copysign(np.exp(moments.log_abs_mean), moments.mean)
-    # A possible event never gets 0 +/- 0, not even by underflow.
-    stderr = max(abs(value) * error, math.ulp(0)) if error < math.inf else math.inf
-    bounds = np.array([value, value - plan.quantile * stderr, value + plan.quantile * stderr])
-    value, low, high = (bounds.clip(0, 1) if problem.payoff.is_probability else bounds).tolist()
-    return Estimate(
-        value=value,
-        log_value=min(moments.log_abs_mean, 0 if problem.payoff.is_probability else math.inf),
-        stderr=stderr,
-        interval=(low, high),
-        samples=moments.size,
-        relative_variance=moments.relative_variance,
-        converged=converged,
-        method=name,
-        backward_seconds=middle - start + perf_counter() - end,
-        forward_seconds=end - middle,
+def _estimate(problem: Problem, method: Method | None, plan: Plan, start: float) -> Estimate:
+    known = problem.law.known_value(problem.payoff)
+    if known is None:
+        _mind_the_length(problem)
+    if method:
+        require_fit(method, problem)
+    if known is not None:
+        return exact(known, method.name if method else AUTO)
+    name, sampler = (
+        (method.name, _sampler(method, problem)) if method else auto.choose(problem, plan)
     )
+    return conclude(
+        name,
+        sampler,
+        plan,
+        is_probability=problem.payoff.is_probability,
+        objection=partial(objection, problem, sampler),
+        start=start,
+    )
+
+
+def _mind_the_length(problem: Problem) -> None:
+    """Every sample draws every term, whereas the cost of `Sum` hardly grows with their number."""
+    terms = f"a sample of this sum has about {problem.law.size:,.0f} terms"
+    advice = "Sum(terms).expect(payoff) gives the value without sampling, and far sooner"
+    if problem.law.size > MAX_TERMS:
+        raise ValueError(
+            f"{terms}, so estimate would take many minutes: its limit is {MAX_TERMS:,}. {advice}"
+        )
+    if problem.law.size > SLOW_TERMS:
+        warn(f"{terms}, so estimate may take minutes. {advice}", RareSumWarning)
 
 
 def _sampler(method: Method, problem: Problem) -> Sampler:
     """Build a sampler, but not for an infinite value, which samples alone would never show."""
-    if not problem.payoff.is_probability and method.name != "flex-soc":
-        solver = Solver(problem.terms, problem.count, error=0.01)
-        if solver.expectation(problem.payoff).infinite:
-            raise ValueError(INFINITE)
+    unchecked = not (problem.payoff.is_probability or isinstance(method, FlexSoc))
+    if unchecked and coarse_value(problem, COARSEST).infinite:
+        raise ValueError(INFINITE)
     return method.sampler(problem)
-
-
-def _why_not(moments: Moments, error: float, plan: Plan) -> str:
-    drawn = f"{moments.size:,} samples"
-    if moments.log_scale == -math.inf:
-        return f"none of the {drawn} hit the event, so the value is unknown, rather than 0"
-    width = plan.quantile * error
-    if moments.size < plan.max_samples:
-        return f"rtol={plan.rtol:g} is finer than the {width:.1e} that this method can resolve"
-    if width <= plan.rtol:
-        return f"max_samples ran out at {drawn}, of which a few extreme ones decide the variance"
-    return f"max_samples ran out at {drawn}, with a relative half-width of {width:.2g} > rtol"

@@ -28,7 +28,7 @@ class Estimate:
     method
         The name of the method that drew the samples.
     backward_seconds
-        The time taken to build the sampler, and to check the result.
+        The time taken to build the sampler. Checking the result counts in neither time.
     forward_seconds
         The time taken to sample.
     """

@@ -1,19 +1,16 @@
 """An insurer's probability of ruin, as the tail of a compound sum."""
 
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-from scipy import stats
 
 from raresum.diagnostics import RareSumWarning, warn
 from raresum.estimation.estimate import estimate
 from raresum.estimation.result import Estimate
+from raresum.laws.compound import compound
+from raresum.laws.convert import as_law
+from raresum.laws.counts import geometric
+from raresum.laws.record_fall import record_fall
 from raresum.model import checks
-from raresum.model.counts import compound
-from raresum.model.laws import Law, as_law
 from raresum.model.payoffs import above
-from raresum.numerics.arrays import Array
 
 
 def ruin_probability(
@@ -34,9 +31,13 @@ def ruin_probability(
     rate, premium = checks.positive("rate", rate), checks.nonnegative("premium", premium)
     reserve = checks.nonnegative("reserve", reserve)
     law = as_law(claims, "claims")
-    mean = law.moment(1)
+    if law.lower < 0:
+        raise ValueError(f"claims cannot be negative, but their support starts at {law.lower:g}")
+    mean = law.mean()
+    if mean == 0:
+        return estimate([0], above(reserve), **options)
     if premium <= rate * mean * (1 + 1e-10):  # the mean is computed, to about this accuracy
-        certain = estimate([law], above(0), **options)
+        certain = estimate([law], above(-1), **options)
         warn(
             f"ruin is certain: the premium, {premium:g}, does not exceed the expected claims, "
             f"{rate * mean:g} per unit of time",
@@ -45,23 +46,5 @@ def ruin_probability(
         return certain
 
     # Pollaczek-Khinchine: the deepest fall of the surplus is a geometric sum of record falls.
-    falls = stats.geom(1 - rate * mean / premium, loc=-1)
-    return estimate(compound(falls, record_fall(law, mean)), above(reserve), **options)
-
-
-@dataclass(frozen=True)
-class _IntegratedTail:
-    claims: Law
-    mean: float
-
-    def __call__(self, x: Array) -> Array:
-        return self.claims.logsf(x * self.mean)
-
-
-def record_fall(claims: Law, mean: float) -> Law:
-    """Return the law of the amount by which a new low undercuts the last: density sf(x) / mean."""
-    hints = np.append(claims.breaks, claims.lower) / mean
-    support = 0.0, claims.upper / mean
-    fall = Law.from_log_pdf(_IntegratedTail(claims, mean), support, hints, loc=0.0, scale=mean)
-    fall.table.flaws += claims.table.flaws
-    return fall
+    falls = geometric(rate * mean / (premium - rate * mean))
+    return estimate(compound(falls, record_fall(law)), above(reserve), **options)

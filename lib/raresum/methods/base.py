@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raresum.exact.engine import Value
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array
 
@@ -24,6 +25,7 @@ class Sampler(ABC):
     # Even if n samples all but agree, an outcome of probability 3/n may be unseen.
     unseen: float = 1.5  # so the relative standard error is at least this over n
     resolution: float = 1e-13  # the least relative standard error that it can vouch for
+    forecast: Value | None = None  # the value by the tables that guide it, if any do
 
     @abstractmethod
     def draw(self, size: int, rng: np.random.Generator) -> Draws: ...
@@ -44,7 +46,12 @@ class Method(ABC):
 
     def misfit(self, problem: Problem) -> str | None:
         """Say, cheaply, why the method does not fit the problem."""
-        return "it needs a fixed number of terms" if problem.count else None
+        return "it needs a fixed number of terms" if problem.count else scope_misfit(problem)
 
     @abstractmethod
     def sampler(self, problem: Problem) -> Sampler: ...
+
+
+def scope_misfit(problem: Problem) -> str | None:
+    """Say so if the terms are outside the paper's scope."""
+    return None if problem.is_plain else "it needs terms that are continuous SciPy laws on [0, inf)"

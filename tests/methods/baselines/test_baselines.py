@@ -4,10 +4,10 @@ from scipy import optimize, special, stats
 
 import raresum as rs
 from hard_cases import SCALES
+from raresum.laws.continuous import LogNormal
 from raresum.methods.baselines import BASELINES
+from raresum.methods.baselines.asmussen_kroese import ragged_terms
 from raresum.methods.baselines.exp_tilt import ExpTilt
-from raresum.methods.baselines.naive import ragged_terms
-from raresum.model.laws import LogNormal
 from raresum.model.problem import Problem
 from reference import ROWS
 

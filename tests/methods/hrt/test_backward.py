@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import raresum as rs
+from raresum.laws.continuous import LogNormal
+from raresum.laws.convert import as_law
 from raresum.methods.hrt.blocks import joint_nodes, moment_matched
 from raresum.methods.hrt.twist import best_rate, log_cost
-from raresum.model.laws import LogNormal, as_law
 from raresum.model.problem import Problem
 
 LAW = rs.lognormal_db(0, 3)

@@ -1,13 +1,13 @@
 """The conditional estimator of Asmussen and Kroese (2006) for a right tail."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.methods.base import Draws, Method, Sampler
-from raresum.methods.baselines.naive import ragged_terms
-from raresum.model.laws import Law
+from raresum.laws.continuous import Continuous
+from raresum.methods.base import Draws, Method, Sampler, scope_misfit
 from raresum.model.payoffs import Above
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array, in_logs
@@ -25,7 +25,9 @@ class AsmussenKroese(Method):
     name = "asmussen-kroese"
 
     def misfit(self, problem: Problem) -> str | None:
-        return None if isinstance(problem.payoff, Above) else "it needs a right tail, from above()"
+        if not isinstance(problem.payoff, Above):
+            return "it needs a right tail, from above()"
+        return scope_misfit(problem)
 
     def sampler(self, problem: Problem) -> Sampler:
         assert isinstance(problem.payoff, Above)
@@ -38,7 +40,7 @@ class AsmussenKroese(Method):
 class _FixedSampler(Sampler):
     """Equal laws have equal summands, so one term of each law stands for its group."""
 
-    groups: tuple[tuple[Law, int], ...]
+    groups: tuple[tuple[Continuous, int], ...]
     threshold: float
 
     @property
@@ -89,3 +91,19 @@ def _all_but_one(combine: np.ufunc, rows: Array) -> Array:
     before = combine.accumulate(np.vstack([nothing, rows[:-1]]))
     after = combine.accumulate(np.vstack([nothing, rows[:0:-1]]))[::-1]
     return combine(before, after)
+
+
+def ragged_terms(
+    law: Continuous, counts: np.ndarray, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, Array]]:
+    """Draw ``counts[i]`` terms for each path i, in slabs of bounded size.
+
+    Yields the paths that still need terms, and a (term, path) array padded with zeros.
+    """
+    paths, drawn = np.flatnonzero(counts > 0), 0
+    while len(paths):
+        needed = counts[paths] - drawn
+        depth = int(min(max(Sampler.chunk // len(paths), 1), needed.max()))
+        terms = law.sample(depth * len(paths), rng).reshape(depth, -1)
+        yield paths, np.where(np.arange(depth)[:, None] < needed, terms, 0)
+        paths, drawn = paths[needed > depth], drawn + depth

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from raresum.laws.base import Law
+from raresum.laws.continuous import LogNormal
 from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.baselines.gaussian import CHUNK, GaussianEvent, gaussian_misfit, nearest_point
 from raresum.methods.hrt.moments import MomentRecursion, no_weight
-from raresum.model.laws import Law, LogNormal
-from raresum.model.payoffs import SinrOutage
 from raresum.model.problem import Problem
+from raresum.model.sinr import SinrOutage
 from raresum.numerics.arrays import in_logs
 
 
@@ -61,8 +62,6 @@ class CovScalingSampler(KnownMomentSampler):
         payoff = self.problem.payoff
         if isinstance(payoff, SinrOutage):
             payoff = replace(payoff, signal=narrowed(payoff.signal))
-        problem = replace(
-            self.problem, terms=tuple(laws[law] for law in self.problem.terms), payoff=payoff
-        )
+        problem = Problem.of([laws[law] for law in self.problem.terms], payoff)
         log_probability = MomentRecursion(problem, power=1).constant(no_weight)[0]
         return float(log_probability - self.event.dimension / 2 * np.log1p(-(self.theta**2)))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from raresum.laws.continuous import Continuous, LogNormal
 from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.baselines.tilted_laws import Family, LogNormalFamily, TabulatedFamily, Tilted
 from raresum.methods.hrt.moments import MomentRecursion
-from raresum.model.laws import Law, LogNormal
 from raresum.model.payoffs import Above, Below
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import in_logs
@@ -82,7 +82,7 @@ class ExpTwistSampler(KnownMomentSampler):
         return float(growth[0]) + sum(n * tilted.log_transform for tilted, n in self.groups)
 
 
-def _is_heavy(law: Law) -> bool:
+def _is_heavy(law: Continuous) -> bool:
     """Whether the hazard function grows more slowly than a line, far out."""
     near, middle, far = law.inverse_hazard(_FAR_HAZARDS)
     return law.upper == np.inf and not far - middle <= _LINEAR_GROWTH * (middle - near)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from raresum.model.laws import Law, LogNormal
-from raresum.model.payoffs import Above, SinrOutage
+from raresum.laws.base import Law
+from raresum.laws.continuous import LogNormal
+from raresum.model.payoffs import Above
 from raresum.model.problem import Problem
+from raresum.model.sinr import SinrOutage
 from raresum.numerics.arrays import Array, log_sum
 
 MOST_TERMS = 100  # each distinct term costs a search that is cubic in their number

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
+from raresum.laws.continuous import Continuous, LogNormal
 from raresum.methods.floats import TINY
-from raresum.model.laws import Law, LogNormal
 from raresum.numerics.arrays import Array, log_sum
-from raresum.numerics.density import MAX_DEPTH
+from raresum.tables.density import MAX_DEPTH
 
 _SCORE_STEP = 0.25  # of the peak's width: the trapezoid rule is then exact to rounding
 _SCORE_REACH = 9  # standard deviations, past which the mass is lost in rounding
@@ -105,7 +105,7 @@ class _TiltedLogNormal:
 class TabulatedFamily:
     """Any law, on a geometric grid of its hazard that covers what the event needs."""
 
-    def __init__(self, law: Law, slack: float, terms: int, left: bool) -> None:
+    def __init__(self, law: Continuous, slack: float, terms: int, left: bool) -> None:
         share, whole = -law.logsf(law.lower + slack * np.array([_SLIGHT_GAP / terms, 1]))
         smallest = max(_LEAST_HAZARD * min(share, 1), TINY) if left else _LEAST_HAZARD
         # Past the depth of its table, a law's quantiles are extrapolated and may overflow.
@@ -142,7 +142,7 @@ class TabulatedFamily:
 class _TiltedTable:
     """The hazard as a broken line in a unit exponential: unbiased whatever the table's error."""
 
-    law: Law
+    law: Continuous
     intercepts: Array
     slopes: Array
     log_transform: float

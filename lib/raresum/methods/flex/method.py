@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from raresum.exact.expectation import INFINITE
-from raresum.exact.solver import Solver
-from raresum.methods.base import Method
+from raresum.exact.engine import INFINITE
+from raresum.exact.solver import BEYOND_REACH
+from raresum.exact.tabulated import Patient, Tabulated
+from raresum.methods.base import Method, Sampler
 from raresum.methods.flex.sampler import FlexSampler
 from raresum.model import checks
 from raresum.model.problem import Problem
+from raresum.tables.atoms import TooRough
 
 MAX_MESH = 4096
 
@@ -49,9 +51,20 @@ class FlexSoc(Method):
     def misfit(self, problem: Problem) -> None:
         return None
 
-    def sampler(self, problem: Problem) -> FlexSampler:
-        solver = Solver(problem.terms, problem.count, error=math.sqrt(self.variance) / 10)
-        expectation = solver.expectation(problem.payoff)
-        if expectation.infinite:
+    def sampler(self, problem: Problem) -> Sampler:
+        tables = Tabulated(problem.law, error=math.sqrt(self.variance) / 10)
+        try:
+            return self._following(tables, problem)
+        except TooRough:
+            pass
+        # LATTICE: the sampler for rough laws goes here.
+        try:
+            return self._following(Patient(tables), problem)
+        except TooRough:
+            raise ValueError(BEYOND_REACH) from None
+
+    def _following(self, tables: Tabulated, problem: Problem) -> FlexSampler:
+        expectation, _ = tables.integrated(problem.payoff, or_raise=True)
+        if expectation.value.infinite:
             raise ValueError(INFINITE)
-        return FlexSampler(expectation, self.variance, self.mesh, solver.size)
+        return FlexSampler(expectation, self.variance, self.mesh, problem.law.size)

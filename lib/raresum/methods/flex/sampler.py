@@ -1,128 +1,118 @@
 """The forward pass of flex-soc.
 
-The zero-variance law of the terms is |g(s)| times their joint density. The sampler follows it
-down the recursion: it draws the sum from |g| times the sum's table, then divides each partial
-sum between its two parts in proportion to the product of their tables. The weight takes the
-terms' true densities, so errors in the tables cost variance and never bias.
+The zero-variance law of the terms is |g(s)| times their joint law. The sampler follows it down
+the tables: it draws the sum from |g| times the sum's table, and then how that came about, step by
+step, in proportion to the tables of the parts. The weight takes the terms' true densities and
+masses, so errors in the tables cost variance and never bias.
 """
 
-from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from raresum.exact.expectation import Expectation
-from raresum.exact.recursion import Term
+from raresum.exact import errors
+from raresum.exact.expectation import SIGNS, Expectation
 from raresum.methods.base import Draws, Sampler
-from raresum.methods.flex.steps import choose, divide
-from raresum.model.payoffs import Above, Below
+from raresum.methods.flex.descent import Descent, Settings, nodes_below
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
-from raresum.numerics.convolution import Convolution
-from raresum.numerics.density import Density
 from raresum.numerics.proposal import DEFENCE, Proposals
 from raresum.numerics.quadrature import refine
 
 STATES = 2**20  # partial sums held at once
 UNCUT_VARIANCE = 1e-4  # about what the quadrature's own nodes leave
+FEWEST_TERMS = 10
+
+
+class Stratum(NamedTuple):
+    """The atoms, or the rows of the pieces' integrals, at which g has one sign."""
+
+    sign: float
+    of_atoms: bool
+    members: Indices
+    log_chances: Array
+
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[Indices, Array]:
+        if self.members.size == 1:
+            return self.members.repeat(size), np.zeros(size)
+        chosen = np.exp(self.log_chances).cumsum()[:-1].searchsorted(rng.random(size), "right")
+        return self.members[chosen], self.log_chances[chosen]
 
 
 class FlexSampler(Sampler):
-    """`variance` is the relative variance to aim at, and `terms` about how many a path has."""
+    """`variance` is the relative variance to aim at, and `terms` about how many a path has.
+
+    A sample is the sum of one path for each stratum, whose variances are then all small.
+    """
 
     pilot = 1000
     unseen = 0.0  # the tables say where the mass is
 
-    def __init__(self, expectation: Expectation, variance: float, mesh: int, terms: int) -> None:
-        recursion = expectation.recursion
-        self.steps = recursion.steps  # first, so that pickle meets each table before its users
-        self.expectation, self.variance, self.mesh = expectation, variance, mesh
-        self._terms = terms
+    @in_logs
+    def __init__(self, expectation: Expectation, variance: float, mesh: int, terms: float) -> None:
+        # First, so that pickle meets each table before its users.
+        self.nodes = nodes_below(expectation.table)
+        self.expectation, self.forecast = expectation, expectation.value
         # A broken line's variance falls as the fourth power of its spacing.
-        self._cuts = int(np.ceil((UNCUT_VARIANCE / variance) ** 0.25))
-        self._totals = Proposals(refine(expectation.log_part, expectation.integrals, self._cuts))
-        # A payoff of both signs gets a path for each, whose variances are then both small.
-        self._rows = np.flatnonzero(expectation.integrals.log_totals > -np.inf)
-        copies = recursion.cut if recursion.count else max(Counter(recursion.terms).values())
-        self.chunk = int(np.clip(STATES * (2 if recursion.count else 1) // copies, 32, 2**14))
+        cuts = int(np.ceil((UNCUT_VARIANCE / variance) ** 0.25))
+        self._settings = Settings(variance, mesh, cuts, terms)
+        parts = expectation.parts
+        self._totals = [Proposals(refine(part.log_part, part.integrals, cuts)) for part in parts]
+        self._first_rows = np.cumsum([0, *(part.signs.size for part in parts)])
+        self._strata = _strata(expectation)
+        self.chunk = int(np.clip(STATES // terms // len(self._strata), 32, 2**14))
         # Too rare to be seen, the defensive draws are still part of the error. So is the
         # continuation of a formula past its last sound point, which sets the floor for few terms.
+        # No path reaches the loose mass.
         gross = np.exp(expectation.log_gross - expectation.log_abs) if expectation.sign else 1.0
-        self.resolution = 10 * DEFENCE * max(recursion.cut, 10) * float(gross)
+        self.resolution = 10 * DEFENCE * max(terms, FEWEST_TERMS) * float(gross)
+        self.resolution += min(expectation.errors.get(errors.LOOSE, 0.0), 1.0)
 
     @in_logs
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
-        expectation = self.expectation
-        rows = self._rows if self._rows.size else np.zeros(1, np.intp)
-        row = np.repeat(rows, size)
-        z, log_proposal = self._totals.draw(row, rng)
-        log_weights, counts = self._descend(z, rng)
-        log_weights += expectation.recursion.log_some - log_proposal
-        log_abs, signs = expectation.payoff(z)
-        signs = np.broadcast_to(signs, z.shape).copy()
-        if rows.size == 2:
-            log_weights[(signs < 0) != row] = -np.inf
-        if expectation.recursion.log_beyond > -np.inf:
-            for path in np.flatnonzero(counts == expectation.recursion.cut):
-                log_abs[path], signs[path] = self._beyond_cut(z[path], log_abs[path], rng)
-        log_abs = np.where(log_weights > -np.inf, log_abs + log_weights, -np.inf)
+        descent = Descent(self.nodes, size * len(self._strata), self._settings, rng)
+        for number, stratum in enumerate(self._strata):
+            paths = number * size + np.arange(size)
+            members, log_chances = stratum.draw(size, rng)
+            if stratum.of_atoms:
+                descent.gain(paths, self.expectation.atom_logs[members] - log_chances)
+                descent.visit_atoms(self.expectation.table.atoms, paths, members)
+            else:
+                descent.gain(paths, -log_chances)
+                self._start_in_pieces(descent, stratum.sign, paths, members, rng)
+        logs = descent.finish().reshape(-1, size)
 
-        atom = expectation.problem.atom
-        if rows.size == 1 and not atom:
-            return Draws(log_abs, signs if (signs < 0).any() else None)
-        logs = np.vstack([log_abs.reshape(-1, size), np.full(size, np.log(abs(atom)))])
-        signs = np.vstack([signs.reshape(-1, size), np.full(size, np.sign(atom))])
+        signs = np.array([stratum.sign for stratum in self._strata])[:, None]
+        if (signs > 0).all():
+            return Draws(logs[0] if len(logs) == 1 else log_sum(logs))
         gross = log_sum(logs)
         net = np.nansum(signs * np.exp(logs - gross), axis=0)
         return Draws(gross + np.log(np.abs(net)), np.sign(net))
 
-    def _descend(self, z: Array, rng: np.random.Generator) -> tuple[Array, Indices]:
-        """Divide each sum down to its terms. Return the log-weights and the numbers of terms."""
-        paths = z.size
-        log_weights, counts = np.zeros(paths), np.zeros(paths, np.intp)
-        waiting: defaultdict[Density, list[tuple[Indices, Array]]] = defaultdict(list)
-        waiting[self.expectation.recursion.total].append((np.arange(paths), z))
-        for step in reversed(self.steps):
-            if step.density not in waiting:
-                continue
-            path, z = (np.concatenate(c) for c in zip(*waiting.pop(step.density), strict=True))
-            if isinstance(step, Term):
-                gains = step.law.log_density(z)
-                counts += np.bincount(path, minlength=paths)
-            elif isinstance(step, Convolution):
-                # A step that each path takes few times can afford a larger share.
-                share = max(paths / z.size / len(self.steps), 1 / self._terms)
-                variance = self.variance * min(share, 1)
-                *halves, gains = divide(step, z, variance, self.mesh, self._cuts, rng)
-                for part, half in zip(step.parts, halves, strict=True):
-                    waiting[part].append((path, half))
-            else:
-                chosen, log_chances = choose(step, z, rng)
-                gains = -log_chances
-                for index in np.unique(chosen):
-                    own = chosen == index
-                    inner, log_weight = step.enter(index, z[own])
-                    gains[own] += log_weight
-                    waiting[step.parts[index]].append((path[own], inner))
-            log_weights += np.bincount(path, gains, paths)
-        return log_weights, counts
+    def _start_in_pieces(
+        self, descent: Descent, sign: float, paths: Indices, rows: Indices, rng: np.random.Generator
+    ) -> None:
+        owner = self._first_rows.searchsorted(rows, "right") - 1
+        for index in np.unique(owner):
+            part, own = self.expectation.parts[index], owner == index
+            row = rows[own] - self._first_rows[index]
+            z, log_proposal = self._totals[index].draw(row, rng)
+            log_abs, signs = part.payoff(row % part.copies, z)
+            descent.gain(paths[own], np.where(signs == sign, log_abs - log_proposal, -np.inf))
+            descent.visit_piece(part.piece, paths[own], row % part.copies, z)
 
-    def _beyond_cut(
-        self, z: float, log_abs: float, rng: np.random.Generator
-    ) -> tuple[float, float]:
-        """Return the payoff of a path that stands for every count from the cut on.
 
-        Its further terms are drawn from their own law, and their number k with probability
-        1 / ((k + 1)(k + 2)), which is heavier than the count's tail.
-        """
-        problem, recursion = self.expectation.problem, self.expectation.recursion
-        assert problem.count is not None
-        payoff, total = problem.payoff, recursion.total.frame.x(np.array([z]))
-        if isinstance(payoff, Below | Above) and total[0] > payoff.threshold:
-            return log_abs, 1.0
-        more = int(1 / (1 - rng.random())) - 1
-        log_weight = problem.count.logpmf(recursion.cut + more) - recursion.log_beyond
-        log_weight += np.log((more + 1.0) * (more + 2.0))
-        before = payoff(total)[0]
-        for start in range(0, more, STATES):
-            total += problem.terms[0].sample(min(STATES, more - start), rng).sum()
-        value = before + np.exp(log_weight) * (payoff(total)[0] - before)
-        return np.log(abs(value)), np.sign(value)
+def _strata(expectation: Expectation) -> list[Stratum]:
+    """Return the strata that hold any of the value, or else one that can be drawn from."""
+    atoms, parts = expectation.table.atoms, expectation.parts
+    kinds = [(True, expectation.atom_logs + atoms.log_masses, expectation.atom_signs)]
+    if parts:
+        rows = np.hstack([[part.log_masses, part.signs] for part in parts])
+        kinds.append((False, rows[0], rows[1]))
+    strata = []
+    for of_atoms, log_masses, signs in kinds:
+        for sign in SIGNS:
+            members = np.flatnonzero((signs == sign) & ((log_masses > -np.inf) | (not of_atoms)))
+            if members.size and (log_total := log_sum(log_masses[members])) > -np.inf:
+                shares = np.maximum(log_masses[members] - log_total, np.log(DEFENCE / members.size))
+                strata.append(Stratum(sign, of_atoms, members, shares - log_sum(shares)))
+    return strata or [Stratum(1.0, not parts, np.zeros(1, np.intp), np.zeros(1))]

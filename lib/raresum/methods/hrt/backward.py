@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from raresum.laws.continuous import Continuous
 from raresum.methods.floats import TINY
 from raresum.methods.hrt.blocks import block_nodes
 from raresum.methods.hrt.horizon import Horizon
 from raresum.methods.hrt.twist import best_rate, log_cost
-from raresum.model.laws import Law
-from raresum.model.payoffs import Above, SinrOutage
+from raresum.model.payoffs import Above
 from raresum.model.problem import Problem
+from raresum.model.sinr import SinrOutage
 from raresum.numerics.arrays import EPSILON, Array, Indices, in_logs
 
 _MOST_MARKS = 32  # mesh nodes that split the quadrature; so the cost grows like K, not K²
@@ -52,7 +53,7 @@ class Value:
 class Decision:
     """The choice of one twist for a block of terms, given the value function after it."""
 
-    terms: tuple[Law, ...]
+    terms: tuple[Continuous, ...]
     ahead: Value
 
     def integrand(self, states: Array) -> tuple[Array, Array]:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from raresum.laws.continuous import Continuous, LogNormal
 from raresum.methods.floats import TINY
 from raresum.methods.hrt.quadrature import NEGLIGIBLE_HAZARD, HazardNodes, hazard_nodes
-from raresum.model.laws import Law, LogNormal
 from raresum.numerics.arrays import Array, log_sum
 
 _JOINT_NODES = 4096  # the rule's error falls like their square root, to a few percent
@@ -33,7 +33,9 @@ def moment_matched(law: LogNormal, size: int) -> LogNormal:
     return LogNormal(float(log_median), float(np.sqrt(variance)))
 
 
-def block_nodes(terms: Sequence[Law], states: Array, marks: Array, closed: bool) -> HazardNodes:
+def block_nodes(
+    terms: Sequence[Continuous], states: Array, marks: Array, closed: bool
+) -> HazardNodes:
     """Quadrature over a block's sum, with the block's total hazard at each node."""
     law = terms[0]
     if len(terms) == 1:
@@ -45,7 +47,7 @@ def block_nodes(terms: Sequence[Law], states: Array, marks: Array, closed: bool)
     return joint_nodes(terms, marks[-1] - states.min(), closed)
 
 
-def joint_nodes(terms: Sequence[Law], reach: float, closed: bool) -> HazardNodes:
+def joint_nodes(terms: Sequence[Continuous], reach: float, closed: bool) -> HazardNodes:
     """One row of nodes for the block's own equation, for laws that the paper's bound leaves out.
 
     The total hazard is gamma distributed and gets a geometric grid. Its split among the terms is

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
+from raresum.laws.continuous import Continuous
 from raresum.methods.base import Draws, KnownMomentSampler
 from raresum.methods.hrt.backward import Stage
 from raresum.methods.hrt.moments import MomentRecursion
-from raresum.model.laws import Law
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array, in_logs
 
 
 def twisted_step(
-    law: Law, rate: Array | float, sums: Array, log_weight: Array, rng: np.random.Generator
+    law: Continuous, rate: Array | float, sums: Array, log_weight: Array, rng: np.random.Generator
 ) -> None:
     """Add one twisted term to ``sums`` and its weight to ``log_weight``, with no density."""
     unit = rng.standard_exponential(len(sums))

@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
+from raresum.laws.continuous import Continuous
 from raresum.methods.floats import TINY
 from raresum.methods.hrt.horizon import Horizon, largest_relevant_sum
 from raresum.methods.hrt.quadrature import HazardNodes, hazard_nodes
-from raresum.model.laws import Law
 from raresum.model.payoffs import Above, Below, Function
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array, log_sum
@@ -104,7 +104,7 @@ class MomentRecursion:
         return low + (high - low) * self.fractions[:-1]
 
     def _new_nodes(
-        self, law: Law, window: tuple[float, float] | None, ahead: tuple[float, float]
+        self, law: Continuous, window: tuple[float, float] | None, ahead: tuple[float, float]
     ) -> tuple[HazardNodes, Array]:
         states = self._spread(*window) if window else np.zeros(1)
         marks = np.append(self._spread(*ahead)[::_NODES_PER_MARK], ahead[1])

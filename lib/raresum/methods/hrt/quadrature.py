@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.model.laws import Law
+from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import Array
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -26,7 +26,7 @@ class HazardNodes(NamedTuple):
     log_weight: Array
 
 
-def hazard_nodes(law: Law, states: Array, marks: Array, closed: bool) -> HazardNodes:
+def hazard_nodes(law: Continuous, states: Array, marks: Array, closed: bool) -> HazardNodes:
     """Gauss–Legendre panels that resolve both the law and a function of state + X.
 
     That function may kink or jump at the rising ``marks``. If ``closed``, it is zero past them.
