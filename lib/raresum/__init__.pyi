@@ -13,6 +13,7 @@ from raresum.laws.empirical import empirical as empirical
 from raresum.laws.layer import layer as layer
 from raresum.laws.mixture import mixture as mixture
 from raresum.laws.product import product as product
+from raresum.laws.quadratic import quadratic_form as quadratic_form
 from raresum.laws.sum import Sum as Sum
 from raresum.methods.flex import FlexSoc as FlexSoc
 from raresum.methods.hrt import HrtSoc as HrtSoc

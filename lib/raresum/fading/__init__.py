@@ -15,12 +15,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raresum.fading import densities
 from raresum.fading.family import Fading, Shape
+from raresum.laws.base import Law
+from raresum.laws.quadratic import law_of
 from raresum.model import checks
+from raresum.quadratic.spectrum import complex_length
 
-__all__ = ["alpha_mu", "gamma_gamma", "kappa_mu", "nakagami", "rayleigh", "rice", "weibull"]
+__all__ = [
+    "alpha_mu",
+    "gamma_gamma",
+    "kappa_mu",
+    "maximal_ratio",
+    "nakagami",
+    "rayleigh",
+    "rice",
+    "weibull",
+]
 
 _LEAST, _MOST = 0.05, 1e6  # the range over which the laws are checked
 _EXPONENTS = 0.1, 1e4  # and that for an exponent of the amplitude
@@ -110,6 +123,19 @@ def gamma_gamma(
     """
     shape = _within("alpha", alpha), _within("beta", beta)
     return _law("gamma_gamma", densities.gamma_gamma, shape, mean_power, amplitude)
+
+
+def maximal_ratio(covariance: ArrayLike, *, mean: ArrayLike | None = None) -> Law:
+    """Return the total power of branches whose complex gains are correlated normals.
+
+    `covariance` is that of the gains' scattered parts, so its diagonal holds their powers. `mean`
+    is each gain's direct path: the fading is Rayleigh without it, and Rice with it. The result is
+    a law with the methods of `raresum.Sum`.
+
+    >>> print(f"{maximal_ratio(0.9 + 0.1 * np.eye(4)).cdf(0.01):.9e}")
+    1.060179306e-07
+    """
+    return law_of(complex_length(covariance, mean))
 
 
 def _within(name: str, value: Any, least: float = _LEAST, most: float = _MOST) -> float:

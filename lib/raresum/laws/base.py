@@ -199,9 +199,8 @@ class Law(ABC):
         values[asked], errors[asked] = np.minimum(found.values, 0), found.errors
         # Cantelli's inequality knows nothing of the engine.
         gap = np.maximum((x - self.spread.mean) * (1 if upper else -1), 0)
-        broken = asked & (
-            values > PROMISE + self.spread.error - np.log1p(gap**2 / self.spread.variance)
-        )
+        log_bound = -np.logaddexp(0, 2 * np.log(gap) - np.log(self.spread.variance))
+        broken = asked & (values > PROMISE + self.spread.error + log_bound)
         if broken.any():
             return Reading(values, np.where(broken, np.inf, errors), BOUND_BROKEN)
         return Reading(values, errors, found.cause)

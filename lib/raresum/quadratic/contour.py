@@ -27,16 +27,19 @@ BATCH = 8192  # points times weights at once, so that the arrays stay in the cac
 
 
 @in_logs
-def log_upper(squares: Squares, x: Array, *, density: bool = False) -> tuple[Array, Array, Array]:
-    """Return ln P(Q > x), or the log-density, at a vector of points inside the support.
+def log_nearer(squares: Squares, x: Array, *, density: bool) -> Array:
+    """Return the log-density, or the log-tail on the side away from the mean, inside the support.
 
-    Two relative errors follow: that of the integral, and that from doubt in the weights. The
-    points should be at the mean or above it. For the others, mirror the law.
+    That is row 0. Rows 1 and 2 are relative errors: the integral's, and that from the weights.
     """
-    batches = np.array_split(x, 1 + x.size * squares.weights.size // BATCH)
-    found = [_log_upper(squares, batch, density) for batch in batches]
-    values, errors, doubts = np.concatenate(found, axis=1)
-    return values, errors, doubts
+    found = np.empty((3, x.size))
+    for sign, side in ((1, x >= squares.mean), (-1, x < squares.mean)):
+        if (rows := np.flatnonzero(side)).size:
+            facing = squares.scaled(sign)
+            batches = min(1 + rows.size * squares.weights.size // BATCH, rows.size)
+            for batch in np.array_split(rows, batches):
+                found[:, batch] = _log_upper(facing, sign * x[batch], density)
+    return found
 
 
 def _log_upper(squares: Squares, x: Array, density: bool) -> Array:
@@ -83,7 +86,7 @@ class _Path:
         imaginary = self.rate[:, None] * -v.imag[..., None]
         squared = real * real + imaginary * imaginary
         total = -_weigh(np.log(squared), self.degrees) / 4 - self.slope[:, None] * v
-        total -= 0.5j * _weigh(np.arctan2(imaginary, real), self.degrees)
+        total = total - 0.5j * _weigh(np.arctan2(imaginary, real), self.degrees)
         for power, sizes in enumerate((self.linear, self.square), 1):
             if sizes.any():
                 inverse = _weigh(real / squared, sizes) - 1j * _weigh(imaginary / squared, sizes)
