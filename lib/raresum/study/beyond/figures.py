@@ -47,7 +47,7 @@ def draw_time_tolerance(table: pd.DataFrame) -> Figure:
         plot_seconds(axes, rows, "tolerance")
         seconds = rows.pivot(index="tolerance", columns="method", values="seconds")
         _shade_losses(axes, seconds)
-        _quote_gain(axes, seconds.loc[QUOTED_TOLERANCE])
+        _quote_gain(axes, seconds.T[QUOTED_TOLERANCE])
         decades = [0.1, 0.01, 0.001, 0.0001]
         axes.set_xticks(decades, [f"{100 * tolerance:g}%" for tolerance in decades])
         axes.xaxis.set_minor_locator(NullLocator())
@@ -73,10 +73,8 @@ def _shade_losses(axes: Axes, seconds: pd.DataFrame) -> None:
     fine = np.linspace(known[0], known[-1], 500)
     lines = {name: np.interp(fine, known, np.log(seconds[name])) for name in seconds}
     loses = lines.pop("flex-soc") > np.min(list(lines.values()), axis=0)
-    shade = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": "flex-soc is not the fastest"}
-    axes.fill_between(
-        np.exp(fine), 0, 1, where=loses, transform=axes.get_xaxis_transform(), **shade
-    )
+    shade = axes.fill_between(np.exp(fine), 0, 1, loses, transform=axes.get_xaxis_transform())
+    shade.set(color=GREY, alpha=0.15, linewidth=0, label="flex-soc is not the fastest")
 
 
 def _quote_gain(axes: Axes, seconds: pd.Series) -> None:

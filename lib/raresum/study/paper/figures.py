@@ -143,7 +143,7 @@ def sweep_axes(axes: Axes, table: pd.DataFrame) -> str:
 
 def legend_below(figure: Figure, panels: Iterable[Axes], columns: int = 2) -> None:
     """One legend for all panels: the methods in their usual order, then everything else."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

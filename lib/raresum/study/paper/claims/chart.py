@@ -36,13 +36,12 @@ def draw_cost_ratios(parts: pd.DataFrame) -> Figure:
 def _plot_parts(axes: Axes, rows: pd.DataFrame) -> None:
     low, high = rows["lowest_cost_ratio"].to_numpy(), rows["highest_cost_ratio"].to_numpy()
     held, places = pd.notna(low), pd.RangeIndex(len(rows))
-    bars = {"color": METHODS["hrt-soc"].color, "linewidth": 4, "label": "The part holds"}
-    axes.hlines(places[held], low[held], high[held], **bars)
+    blue, orange = METHODS["hrt-soc"].color, METHODS["flex-soc"].color
+    axes.hlines(places[held], low[held], high[held], blue, linewidth=4, label="The part holds")
     for place in places[~held]:
         axes.text(COST_RATIOS[-1], place, "never holds", color=GREY, ha="right", va="center")
     if held.any() and (start := low[held].max()) <= (end := high[held].min()):
-        shared = {"color": METHODS["flex-soc"].color, "alpha": 0.25, "linewidth": 0}
-        axes.axvspan(start, end, **shared, label="All the bars overlap")  # type: ignore[arg-type]
+        axes.axvspan(start, end, color=orange, alpha=0.25, lw=0, label="All the bars overlap")
     if pd.notna(ours := rows["cost_ratio"].iloc[0]):
         axes.axvline(ours, color=INK, linestyle="--", linewidth=1, label="Our implementation")
     labels = [f"{part} ({claim})" for claim, part in zip(rows["claim"], rows["part"], strict=True)]

@@ -38,7 +38,7 @@ _NAMES = {
 
 
 def _ranges(e: Evidence) -> Finding:
-    sweeps = [
+    sweeps: list[tuple[pd.DataFrame, str, dict[Any, float], str]] = [
         (e.outage_threshold, "threshold_db", quotes.OUTAGE_BY_THRESHOLD, "{:g} dB"),
         (e.outage_terms, "terms", quotes.OUTAGE_BY_TERMS, "N = {}"),
     ]

@@ -44,7 +44,7 @@ class Rival(NamedTuple):
 
 def _rivals(table: pd.DataFrame) -> tuple[Rival, Rival]:
     """Covariance scaling, and the version of exponential tilting that is nearer the paper's."""
-    setting = variances(table, "threshold_db").loc[quotes.GAINS_AT_DB]
+    setting = variances(table, "threshold_db").T[quotes.GAINS_AT_DB]
 
     def nearest(name: str, versions: list[str], paper: float) -> Rival:
         gains = {method: float(setting[method] / setting[SOC]) for method in versions}
