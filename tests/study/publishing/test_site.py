@@ -184,3 +184,11 @@ def test_the_inspection_finds_each_kind_of_fault(site, browser, tmp_path):
     kinds = {"request", "image", "formula", "raw", "cut", "nbval", "wider"}
     assert {fault.split()[0] for fault in found["faults"]} == kinds
     assert len(list(broken_links({path: found}))) == 2
+
+
+def test_the_results_of_the_first_release_still_open(released, tmp_path):
+    build_site(Edition.of(ROOT, released), tmp_path / "site")
+    front = (tmp_path / "site/index.html").read_text(encoding="utf-8")
+    assert "We tested 13 of" in front
+    assert "These results lack claims 14, 15 and 16." in front
+    assert front.count("<figcaption>") == len(list(released.glob("figures/*.png")))

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from raresum.study.paper.verdicts import rounded
+from raresum.study.paper.wording import listed, rounded
 from raresum.study.publishing import wording
 from raresum.study.publishing.results import Results
 
@@ -34,7 +34,7 @@ def caveats(results: Results, stored: Results) -> list[str]:
         notes.append(f"These results lack {wording.claims(absent)}.")
     notebooks = results.manifest.notebooks
     if absent := [name for name in stored.manifest.notebooks if name not in notebooks]:
-        notes.append(f"They hold no run of {wording.listed(absent)}.")
+        notes.append(f"They hold no run of {listed(absent)}.")
     return notes
 
 
@@ -50,7 +50,7 @@ def _verdicts(results: Results) -> Iterator[str]:
         for verdict, numbers in sorted(groups.items(), key=lambda group: -len(group[1]))
     )
     yield f"We tested {len(results.claims)} of the paper's claims."
-    yield f"The verdict is {wording.listed(counts)}."
+    yield f"The verdict is {listed(counts)}."
 
 
 def _samples(results: Results) -> Iterator[str]:
@@ -68,4 +68,4 @@ def _samples(results: Results) -> Iterator[str]:
         for method, name in RIVALS.items()
         if method in samples
     )
-    yield f"That is {wording.listed(gains)}."
+    yield f"That is {listed(gains)}."

@@ -57,6 +57,8 @@ def notebook_page(text: str, name: str, edition: Edition) -> str:
         if cell.cell_type == "markdown":
             cell.source = markdown_page(cell.source, name, edition)
         cell.source = NBVAL_MARK.sub("", cell.source)
+        if "outputs" in cell:  # a figure gets a caption with links, in place of its plain one
+            cell.outputs = [output for output in cell.outputs if not _is_caption(output)]
         for place, output in enumerate(cell.get("outputs", [])):
             if PRINTED_COLUMNS.search(output.get("text", "")):
                 cell.metadata["tags"] = sorted({*cell.metadata.get("tags", []), "columns"})
@@ -80,6 +82,10 @@ def notebook_page(text: str, name: str, edition: Edition) -> str:
     else:
         node.cells.insert(0, new_markdown_cell(header))
     return str(nbformat.writes(node))
+
+
+def _is_caption(output: nbformat.NotebookNode) -> bool:
+    return 'class="figure-caption"' in output.get("data", {}).get("text/html", "")
 
 
 def _imported_files(node: nbformat.NotebookNode) -> Iterator[str]:

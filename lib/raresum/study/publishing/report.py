@@ -10,7 +10,9 @@ from typing import Any, cast
 
 import typst
 
-from raresum.study.publishing import beyond, wording
+from raresum.study.paper.verdicts import MEANINGS
+from raresum.study.paper.wording import listed
+from raresum.study.publishing import beyond
 from raresum.study.publishing.edition import Edition
 from raresum.study.publishing.results import NumberedFigure, Results, notebook_number
 from raresum.study.records import figure_path
@@ -36,6 +38,7 @@ def report(edition: Edition) -> bytes:
 
 def _facts(edition: Edition) -> dict[str, Any]:
     results = edition.results
+    verdicts = {claim["verdict"] for claim in results.claims}
     return {
         "commit": edition.commit,
         "conclusion": edition.conclusion,
@@ -44,7 +47,7 @@ def _facts(edition: Edition) -> dict[str, Any]:
         "software": _software(results),
         "figures": [_figure(each) for each in results.figures if each.number in PAPER_FIGURES],
         "claims": results.claims,
-        "meanings": {},
+        "meanings": {word: MEANINGS[word] for word in MEANINGS if word in verdicts},
         "beyond": {
             name: {"finding": finding, "figure": figure and _figure(figure)}
             for name, finding, figure in beyond.findings(results)
@@ -72,4 +75,4 @@ def _software(results: Results) -> str:
     records = results.manifest.notebooks.values()
     versions = dict.fromkeys(" ".join(pair) for r in records for pair in r.recipe.versions.items())
     platforms = dict.fromkeys(record.platform for record in records)
-    return f"{wording.listed(versions)}, on {wording.listed(platforms)}"
+    return f"{listed(versions)}, on {listed(platforms)}"

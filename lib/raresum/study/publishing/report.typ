@@ -196,9 +196,9 @@ questions that the paper only names. #finding("link_designs") #finding("risk_cap
 *Dependent and vector terms.* The paper leaves vector terms open, because its mesh grows exponentially
 with the dimension. We join the terms by a Gaussian copula, search for the most likely ways in which
 the event can happen, and fit a sampling law around each. Drawn one coordinate at a time, such a law
-is a linear feedback control that needs no mesh. #finding("dependent_outage")
+is a linear feedback control that needs no mesh. #finding("dependence_outage")
 
-#figure-of("dependent_outage")
+#figure-of("dependence_outage")
 
 = Reproducing this report
 

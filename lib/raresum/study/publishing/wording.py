@@ -1,17 +1,6 @@
-"""Numbers and lists as they stand in a sentence."""
+"""Claims, ratios and shares as they stand in a sentence."""
 
-from collections.abc import Iterable
-
-from raresum.study.paper.verdicts import rounded
-
-
-def listed(words: Iterable[object]) -> str:
-    """
-    >>> listed([1, 4, 6])
-    '1, 4 and 6'
-    """
-    *first, last = map(str, words)
-    return f"{', '.join(first)} and {last}" if first else last
+from raresum.study.paper.wording import listed, rounded
 
 
 def claims(numbers: list[str]) -> str:
