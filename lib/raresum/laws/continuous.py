@@ -183,14 +183,14 @@ class Continuous(Law):
 
     @cached_property
     def spread(self) -> Spread:
-        return Spread(*spread_of(self._whole, ACCURACY.tolerance))
+        return Spread(*spread_of(self.whole, ACCURACY.tolerance))
 
     def moment(self, order: float) -> float:
         """Return E[X^order] for a law on [0, inf). It may be infinite."""
-        return moment(self._whole, 0.0, order, ACCURACY.tolerance)
+        return moment(self.whole, 0.0, order, ACCURACY.tolerance)
 
     @property
-    def _whole(self) -> Table:
+    def whole(self) -> Table:
         return self._table([side.shape.density for side in self.sides])
 
     def table(self, builder: Builder) -> Table:
