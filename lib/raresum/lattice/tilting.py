@@ -1,0 +1,87 @@
+"""Choose the tilt and the period with which the transform sees one part of the line.
+
+Everything follows from Chernoff's exponent f(tilt) = ln E[exp(tilt (S - x))], which is convex.
+Where it is least, the tilted law is centred on x. And mass that wraps around a period L adds at
+most exp(f(other) - |tilt - other| L) to the tail, for any other tilt on its side.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from raresum.lattice.tree import Density, Node
+from raresum.numerics.arrays import EPSILON
+
+LEEWAY = 3.0  # nats of Chernoff's bound that may be given up for a shorter period
+WRAP = 32.0  # nats by which wrapped mass lies below Chernoff's bound
+STRAY = 2 * np.exp(-WRAP)  # the tilted mass that wraps around, from both sides
+STRIDE = 4.0  # the ratio of one tilt to the next, while the best is not yet bracketed
+MOST_TRIALS = 700  # strides enough to cross the range of floats
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A tilted `tree`. The true law is it times exp(`log_scale` - `tilt` (s - `start`))."""
+
+    tree: Node
+    start: float
+    tilt: float
+    log_scale: float
+    period: float
+    log_least: float  # the least bound on the tail from `start` that the search met
+
+    @cached_property
+    def flaw(self) -> float:
+        """The relative error of any answer, from the leaves and from the rounding of exponents."""
+        rounding = abs(self.tilt * self.start) + abs(self.log_scale) + self.tree.terms
+        flaw = 2 * EPSILON * rounding
+        for leaf, log_rate in self.tree.leaves:
+            if isinstance(leaf, Density):  # over many terms, errors of both signs mostly cancel
+                flaw += leaf.panels.flaw * np.exp(min(log_rate, log_rate / 2))
+        return flaw
+
+
+def window(tree: Node, start: float, guess: float, log_enough: float = -np.inf) -> Window | None:
+    """Return the window for the sums from `start` on, which lies below the tree's upper end.
+
+    Return None once the tail there is known to be below exp(`log_enough`). `guess` is a tilt.
+    """
+    exponents = {0.0: tree.tilted(0.0)[0]}
+    trial: float | None = guess
+    while trial is not None and len(exponents) < MOST_TRIALS:
+        exponent = tree.tilted(trial)[0] - trial * start
+        exponents[trial] = exponent if exponent > -np.inf else np.inf
+        if exponents[trial] < log_enough:
+            return None
+        trial = _next_trial(*np.array(sorted(exponents.items())).T)
+
+    tilts, values = np.array(sorted(exponents.items())).T
+    gaps = tilts - tilts[:, None]
+    needs = (values - values[:, None] + WRAP) / np.abs(gaps)
+    sides = [np.where(side, needs, np.inf).min(axis=1) for side in (gaps < 0, gaps > 0)]
+    periods = np.maximum(*sides)
+    excess = np.where(periods < np.inf, np.maximum(values - values.min() - LEEWAY, 0), np.inf)
+    best = np.lexsort((periods, excess))[0]
+    tilt, period = float(tilts[best]), float(periods[best])
+    return Window(tree.tilted(tilt)[1], start, tilt, values[best], period, values.min())
+
+
+def _next_trial(tilts: np.ndarray, values: np.ndarray) -> float | None:
+    """Return a tilt at which the exponent should be known too, if there is one."""
+    best = int(values.argmin())
+    heights = np.minimum(values - values[best], 1e300)
+    if heights[-1] < WRAP:
+        return tilts[-1] * STRIDE
+    # Neighbours must be close in height around the least, and may grow apart away from it.
+    lower, rise = np.minimum(heights[:-1], heights[1:]), np.abs(np.diff(heights))
+    coarse = (rise > np.maximum(LEEWAY / 2, 2 * lower)) & (lower < WRAP / 2)
+    # Beside a pole of the exponent, a closer tilt gains little.
+    reach = np.abs(tilts[:-1] - tilts[best])
+    coarse &= np.diff(tilts) > np.maximum(reach / 8, 1e-9 * tilts[1:])
+    if not coarse.any():
+        return None
+    gap = int(np.where(coarse, lower, np.inf).argmin())
+    return float(np.sqrt(tilts[gap]) * np.sqrt(tilts[gap + 1]) if gap else tilts[1] / STRIDE)
