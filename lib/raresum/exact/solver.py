@@ -35,9 +35,16 @@ class Solver(Engine):
     def _patient(self) -> Tabulated:
         return Patient(self._tables)
 
+    @cached_property
+    def _lattice(self) -> Engine:
+        from raresum.lattice.engine import LatticeEngine  # which needs the laws, as they need this
+
+        return LatticeEngine(self.law)
+
     def _engines(self) -> Iterator[Engine]:
         yield self._tables
-        # LATTICE: for a law that is no leaf, the lattice engine goes here.
+        if not self.law.is_leaf:
+            yield self._lattice
         yield self._patient
 
     def _read(self, ask: Callable[[Engine, Array], Reading], asked: Array) -> Reading:
