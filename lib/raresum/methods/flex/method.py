@@ -1,6 +1,7 @@
 """The settings of flex-soc, and its backward pass."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 from raresum.exact.engine import INFINITE
@@ -8,6 +9,7 @@ from raresum.exact.solver import BEYOND_REACH
 from raresum.exact.tabulated import Patient, Tabulated
 from raresum.methods.base import Method, Sampler
 from raresum.methods.flex.sampler import FlexSampler
+from raresum.methods.tilted.sampler import TiltedSampler
 from raresum.model import checks
 from raresum.model.problem import Problem
 from raresum.tables.atoms import TooRough
@@ -53,11 +55,11 @@ class FlexSoc(Method):
 
     def sampler(self, problem: Problem) -> Sampler:
         tables = Tabulated(problem.law, error=math.sqrt(self.variance) / 10)
-        try:
+        with suppress(TooRough):
             return self._following(tables, problem)
-        except TooRough:
-            pass
-        # LATTICE: the sampler for rough laws goes here.
+        if not problem.law.is_leaf:
+            with suppress(TooRough):
+                return TiltedSampler(problem)
         try:
             return self._following(Patient(tables), problem)
         except TooRough:
