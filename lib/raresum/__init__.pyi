@@ -2,6 +2,7 @@
 
 from raresum import fading as fading
 from raresum.dependent.terms import correlated as correlated
+from raresum.dependent.terms import vector as vector
 from raresum.diagnostics import AccuracyWarning as AccuracyWarning
 from raresum.diagnostics import ConvergenceWarning as ConvergenceWarning
 from raresum.diagnostics import RareSumWarning as RareSumWarning

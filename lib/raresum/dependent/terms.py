@@ -1,11 +1,12 @@
 """What users pass as terms: laws joined by a Gaussian copula."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 from raresum.dependent.correlation import Correlation
 from raresum.laws.base import Law
-from raresum.laws.convert import as_terms
+from raresum.laws.convert import as_laws, as_terms
 from raresum.numerics.arrays import Array
 
 
@@ -25,6 +26,17 @@ class Correlated:
         return f"<{len(self.terms)} correlated terms>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Vector:
+    """One term. Its components are joined as the terms of `Correlated` are."""
+
+    laws: tuple[Law, ...]
+    correlation: Correlation
+
+    def __repr__(self) -> str:
+        return f"<vector of {len(self.laws)} components>"
+
+
 def correlated(terms: Any, correlation: Any) -> Correlated:
     """Return terms joined by a Gaussian copula, to stand where `terms` does.
 
@@ -39,3 +51,39 @@ def correlated(terms: Any, correlation: Any) -> Correlated:
         raise TypeError(f"terms must be a sequence of laws to be correlated, not {terms!r}")
     laws = as_terms(terms)
     return Correlated(laws, Correlation(correlation, len(laws)))
+
+
+def vector(laws: Any, correlation: Any) -> Vector:
+    """Return one vector term, whose components are joined by a Gaussian copula.
+
+    `correlation` is as for `correlated`. A sequence of vectors stands where `terms` does in
+    `estimate` and `scenarios`. They are independent of each other, and their sum is a vector.
+
+    >>> import raresum as rs
+    >>> from scipy import stats
+    >>> pairs = [vector([stats.norm()] * 2, 0.3)] * 10
+    >>> print(f"{rs.estimate(pairs, rs.above([15, 18]), rtol=2e-3, rng=1).value:.1e}")
+    5.6e-12
+    """
+    components = as_laws(laws, "laws")
+    return Vector(components, Correlation(correlation, len(components)))
+
+
+def as_vectors(terms: Any) -> tuple[Vector, ...] | None:
+    """Return the terms if they are vectors, and None if none is. One vector may stand alone."""
+    if isinstance(terms, Vector):
+        return (terms,)
+    if not isinstance(terms, Collection) or getattr(terms, "ndim", 1) != 1:
+        return None
+    vectors = tuple(term for term in terms if isinstance(term, Vector))
+    if not vectors:
+        return None
+    for index, term in enumerate(terms):
+        if not isinstance(term, Vector):
+            raise TypeError(f"terms[{index}] must be a vector, as other terms are, not {term!r}")
+        if len(term.laws) != len(vectors[0].laws):
+            raise ValueError(
+                f"terms[{index}] has {len(term.laws)} components, but terms[0] has "
+                f"{len(vectors[0].laws)}: vectors must have the same length to be added"
+            )
+    return vectors

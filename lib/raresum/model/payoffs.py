@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raresum.model import checks
 from raresum.numerics.arrays import Array, in_logs
@@ -66,6 +67,22 @@ class Below(Tail):
 class Above(Tail):
     upper = True
     closed: bool = False
+
+
+@dataclass(frozen=True)
+class VectorTail:
+    """The event that each component of a vector sum, or else `of(sum)`, is beyond its threshold."""
+
+    thresholds: tuple[float, ...]
+    upper: bool
+    closed: bool
+    of: Callable[[Array], Any] | None = None
+
+    def __call__(self, s: Array) -> Array:
+        s = np.asarray(s, float)
+        quantities = s if self.of is None else np.asarray(self.of(s))[..., None]
+        tail = Above if self.upper else Below
+        return tail(np.array(self.thresholds), self.closed)(quantities).min(-1)  # type: ignore[arg-type]
 
 
 class Function(Payoff):
@@ -139,36 +156,65 @@ class Power(Function):
         super().__init__(lambda s: (s - centre) ** order)
 
 
-def below(threshold: float) -> Payoff:
+def below(threshold: ArrayLike, *, of: Callable[[Array], Any] | None = None) -> Any:
     """Return the payoff whose expectation is P(S <= threshold), with a linear threshold.
+
+    For a sum of `vector` terms, every component must be below its own threshold, or below the
+    one that is given. With `of`, the number `of(S)` must be. It takes an array whose last axis
+    holds the components, and must either rise or fall in each of them.
 
     >>> below(2)([1, 2, 3])
     array([1., 1., 0.])
+    >>> below([2, 5])([[1, 4], [1, 6]])
+    array([1., 0.])
     """
-    return Below(checks.real("threshold", threshold, finite=False))
+    return _tail(Below, threshold, of, closed=True)
 
 
-def above(threshold: float) -> Payoff:
+def above(threshold: ArrayLike, *, of: Callable[[Array], Any] | None = None) -> Any:
     """Return the payoff whose expectation is P(S > threshold), with a linear threshold.
+
+    Several thresholds and `of` are for vector sums, as in `below`.
 
     >>> above(2)([1, 2, 3])
     array([0., 0., 1.])
     """
-    return Above(checks.real("threshold", threshold, finite=False))
+    return _tail(Above, threshold, of, closed=False)
 
 
-def at_least(threshold: float) -> Payoff:
+def at_least(threshold: ArrayLike, *, of: Callable[[Array], Any] | None = None) -> Any:
     """Return the payoff whose expectation is P(S >= threshold). It counts an atom at it.
+
+    Several thresholds and `of` are for vector sums, as in `below`.
 
     >>> at_least(2)([1, 2, 3])
     array([0., 1., 1.])
     """
-    return Above(checks.real("threshold", threshold, finite=False), closed=True)
+    return _tail(Above, threshold, of, closed=True)
+
+
+def _tail(kind: type[Tail], threshold: Any, of: Any, *, closed: bool) -> Tail | VectorTail:
+    if of is not None and not callable(of):
+        raise TypeError(f"of must be a function of the vector sum, not {of!r}")
+    if not (isinstance(threshold, list | tuple) or np.ndim(threshold)):
+        number = checks.real("threshold", threshold, finite=False)
+        return kind(number, closed) if of is None else VectorTail((number,), kind.upper, closed, of)
+    if of is not None:
+        raise TypeError("threshold must be one number, since of(sum) is one")
+    numbers = [checks.real(f"threshold[{i}]", t, finite=False) for i, t in enumerate(threshold)]
+    if not numbers:
+        raise ValueError("threshold is empty; give a number, or one for each component")
+    return VectorTail(tuple(numbers), kind.upper, closed)
 
 
 def as_payoff(payoff: Any) -> Payoff:
     if isinstance(payoff, Payoff):
         return payoff
+    if isinstance(payoff, VectorTail):
+        raise TypeError(
+            "threshold must be one real number, with no `of`, unless the terms are made by "
+            "vector(laws, correlation). For many thresholds, use Sum(terms).cdf or sf"
+        )
     uncalled = getattr(payoff, "__name__", "") in ("below", "above", "at_least", "sinr_outage")
     if not callable(payoff) or (uncalled and payoff.__module__.startswith("raresum.")):
         raise TypeError(
