@@ -1,0 +1,222 @@
+"""Find the likeliest ways to the event, from many starts.
+
+A way is a ray from the origin. Its distance to the event is least when the ray is normal to the
+boundary, so each ray turns toward that normal for as long as its distance falls.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raresum.dependent.lines import Crossings, Terrain, dot, unit
+from raresum.dependent.margins import REACH
+from raresum.dependent.questions import Mean
+from raresum.numerics.arrays import Array, in_logs
+
+TURNS = 30
+SETTLED = 0.1  # how far a point may still want to move
+SAME = 0.5  # points closer than this are one
+NEGLIGIBLE = 25.0  # in the logarithm of the density, below the best
+RANDOM_STARTS = 8
+MOST_RANDOM_STARTS = 600
+SURVEYED_RAYS = 48
+MOST_LEVELS = 8
+
+
+class Rays(NamedTuple):
+    """One ray to a column."""
+
+    directions: Array
+    goals: Array
+    distances: Array
+    slopes: Array
+
+    def take(self, which: np.ndarray) -> "Rays":
+        return Rays(*(field[..., which] for field in self))
+
+    @property
+    def points(self) -> Array:
+        return self.directions * self.distances
+
+
+def search(terrain: Terrain, goals: Array, rng: np.random.Generator, known: Rays | None) -> Rays:
+    """Return the modes for each goal, from random starts and from `known` or else fixed ones."""
+    found = []
+    for goal in goals.T:
+        starts = [_random_starts(terrain, goal[1], rng)]
+        if known is None:
+            starts.append(_fixed_starts(terrain, goal[1]))
+        else:
+            starts.append(known.directions[:, (known.goals == goal[:, None]).all(0)])
+        found.append(_modes(terrain, goal[:, None], np.hstack(starts)))
+    return _join(found)
+
+
+@in_logs
+def goals_of(terrain: Terrain) -> tuple[Array, bool]:
+    """Return the levels near which the payoff's mass lies, and whether it seems to be infinite."""
+    copula, question = terrain.copula, terrain.question
+    if not isinstance(question, Mean):
+        return np.array([[0.0], [1.0]]), False
+    rng = np.random.default_rng(0)
+    starts = np.hstack(
+        [_centre(terrain, 1), _fixed_starts(terrain, 1), _random_starts(terrain, 1, rng)]
+    )
+    headings = copula.root @ starts
+    if starts.shape[1] > SURVEYED_RAYS:  # those that go highest, and those that go lowest
+        reached = [question.gauge(copula.sums(t * headings)) for t in (6, -6)]
+        best = [np.argsort(-reached[0]), np.argsort(reached[1])]
+        headings = headings[:, np.unique([order[: SURVEYED_RAYS // 2] for order in best])]
+    steps = np.linspace(0, REACH, 4 * REACH + 1)
+    gauges = np.array(
+        [question.gauge(copula.sums(np.outer(h, steps))) for h in (*headings.T, *-headings.T)]
+    )
+    # How high and how low the gauge can be within each distance of the origin.
+    highest = np.fmax.accumulate(np.fmax.reduce(gauges))
+    if question.stretch is None:
+        radii, levels, log_abs = steps, highest, highest
+    else:
+        lowest = np.fmin.accumulate(np.fmin.reduce(gauges))
+        radii = np.linspace(-REACH, REACH, 512 * REACH + 1)
+        levels = np.interp(radii, [*-steps[:0:-1], *steps], [*lowest[:0:-1], *highest])
+        log_abs = question.log_abs(question.stretch.back(levels)[None])[0]
+    heights = np.where(np.isfinite(levels) & ~np.isnan(log_abs), log_abs - radii**2 / 2, -np.inf)
+    peaks = _peaks(radii, heights)
+    sides = np.where(radii[peaks] < 0, -1.0, 1.0)
+    infinite = abs(radii[peaks[0]]) > REACH - 1 or log_abs[peaks[0]] > 690 > abs(log_abs).min()
+    just_short = levels[peaks] - sides * 1e-9 * abs(levels[peaks])
+    return np.array([just_short, sides]), bool(infinite and heights[peaks[0]] > -50)
+
+
+def _peaks(radii: Array, heights: Array) -> list[int]:
+    """Return the places, highest first, that are higher than all within one unit of them."""
+    peaks = [int(heights.argmax()) if heights.max() > -np.inf else int(abs(radii).argmin())]
+    rising = np.diff(heights, prepend=-np.inf) > 0
+    tops = np.flatnonzero(rising & ~np.append(rising[1:], False))
+    tops = tops[heights[tops] > heights[peaks[0]] - NEGLIGIBLE]
+    for top in tops[np.argsort(-heights[tops])]:
+        if len(peaks) < MOST_LEVELS and abs(radii[peaks] - radii[top]).min() > 1:
+            peaks.append(top)
+    return peaks
+
+
+def _push(terrain: Terrain, side: float, weights: Array) -> Array:
+    """Return the cheapest directions in which weighted sums of scores move toward the goal."""
+    signs = terrain.copula.per_term(side * terrain.question.signs[:, None])
+    return unit(terrain.copula.root.T @ (np.where(signs, signs, 1) * weights))
+
+
+def _fixed_starts(terrain: Terrain, side: float) -> Array:
+    """Push all terms, each term alone, and each vector alone."""
+    copula = terrain.copula
+    pushes = [np.ones((copula.size, 1)), np.eye(copula.size)]
+    if 1 < copula.components < copula.size:
+        pushes.append(np.eye(copula.size // copula.components).repeat(copula.components, 0))
+    # A little of every term, for events that one term cannot bring about.
+    starts = _push(terrain, side, np.hstack(pushes) + 0.1 / copula.size)
+    return starts if terrain.question.signs.all() else np.hstack([starts, -starts])
+
+
+def _random_starts(terrain: Terrain, side: float, rng: np.random.Generator) -> Array:
+    """Push one term of each component, push a few terms, and go anywhere."""
+    copula = terrain.copula
+    vectors, components = copula.size // copula.components, copula.components
+    choices = (
+        min(4 * vectors**components, MOST_RANDOM_STARTS) if 1 < components < copula.size else 0
+    )
+    one_each = np.arange(vectors)[:, None, None] == rng.integers(
+        vectors, size=(components, choices)
+    )
+    few = rng.random((copula.size, 2 * RANDOM_STARTS)) < np.geomspace(
+        min(2 / copula.size, 0.5), 0.7, 2 * RANDOM_STARTS
+    )
+    pushes = np.hstack([one_each.reshape(copula.size, choices), few]) + 0.1 / copula.size
+    anywhere = unit(rng.standard_normal((copula.dimension, RANDOM_STARTS)))
+    return np.hstack([_push(terrain, side, pushes), anywhere])
+
+
+def _centre(terrain: Terrain, side: float) -> Array:
+    """Return the direction in which the bulk of the law is nearest to the goal."""
+    copula = terrain.copula
+    scores = copula.root @ np.random.default_rng(0).standard_normal((copula.dimension, 32))
+    choices = [
+        unit(terrain.normals(np.hstack([scores, -scores]), side).sum(1, keepdims=True)),
+        _push(terrain, side, np.ones((copula.size, 1))),
+        np.eye(copula.dimension, 1),
+    ]
+    return next(choice for choice in choices if choice.any())
+
+
+def _shoot(terrain: Terrain, directions: Array, like: Rays) -> Rays:
+    """Follow rays to their goal, starting from where similar rays reached it."""
+    size, goal = directions.shape[1], like.goals[:, :1]
+    guess = Crossings(np.resize(like.distances, size), np.resize(like.slopes, size))
+    headings = terrain.copula.root @ directions
+    found = terrain.cross(np.zeros((1, 1)), headings, goal, guess, outline=True)
+    return Rays(directions, goal.repeat(size, 1), *found)
+
+
+def _modes(terrain: Terrain, goal: Array, starts: Array) -> Rays:
+    # Many terms together shift the bulk of the sum, which no single point shows. So the way
+    # through the middle is always kept, for samples to judge.
+    middle = Rays(_centre(terrain, goal[1, 0]), goal, np.zeros(1), np.full(1, np.nan))
+    middle = _shoot(terrain, middle.directions, middle)
+    middle.distances[np.isinf(middle.distances)] = 0.0
+    origin = terrain.copula.sums(np.zeros((terrain.copula.size, 1)), outline=True)
+    if terrain.excess(origin, goal)[0] >= 0:
+        return middle
+    rays = _shoot(terrain, np.hstack([middle.directions, starts]), middle)
+    if not np.isfinite(rays.distances).any():
+        return middle
+    rays = _descend(terrain, rays.take(np.isfinite(rays.distances)))
+    rays = rays.take(rays.distances**2 / 2 < rays.distances[0] ** 2 / 2 + NEGLIGIBLE)
+    # A ray that stalled, as in a corner, still gains by a turn toward the best one.
+    if rays.distances.size > 1:
+        toward = unit(3 * rays.directions + rays.directions[:, :1])
+        stalled = _shoot(terrain, toward, rays).distances < rays.distances
+        rays = rays.take(np.append(True, ~stalled[1:]))
+    is_new = dot(rays.directions, middle.directions).max() < 0.95
+    return _join([rays, middle]) if is_new and middle.distances[0] > 0 else rays
+
+
+def _descend(terrain: Terrain, rays: Rays) -> Rays:
+    """Turn each ray toward its normal. Return the distinct ones, nearest first."""
+    rates, turns = np.ones(rays.distances.size), _turns(terrain, rays)
+    for _ in range(TURNS):
+        kept = distinct(rays.points, -rays.distances, SAME)
+        rays, rates, turns = rays.take(kept), rates[kept], turns[:, kept]
+        moving = np.flatnonzero(rates)
+        if not moving.size:
+            break
+        old, turn, rate = rays.take(moving), turns[:, moving], rates[moving]
+        new = _shoot(terrain, unit(old.directions + rate * turn), old)
+        better = (new.distances < old.distances) & (new.distances > 0)
+        new_turn = _turns(terrain, new._replace(distances=np.where(better, new.distances, 0)))
+        for field, update in zip((*rays, turns), (*new, new_turn), strict=True):
+            field[..., moving[better]] = update[..., better]
+        # Barzilai and Borwein's rate: one over the curvature that the step met.
+        step = new.directions - old.directions
+        curvature = dot(step, turn - new_turn) / (dot(step, step) + 1e-300)
+        wish = np.minimum(rate, 1) * np.sqrt(dot(turn, turn)) * old.distances
+        rates[moving] = np.where(better, 1 / curvature.clip(0.3), rate / 3) * (wish > SETTLED)
+    return rays.take(distinct(rays.points, -rays.distances, SAME))
+
+
+def _turns(terrain: Terrain, rays: Rays) -> Array:
+    return terrain.normals(terrain.copula.root @ rays.points, rays.goals[1]) - rays.directions
+
+
+def distinct(points: Array, merits: Array, radius: float) -> np.ndarray:
+    """Return the columns, best first, that have no better one within the radius."""
+    order = np.argsort(-merits, kind="stable")
+    products = points[:, order].T @ points[:, order]
+    near = products.diagonal()[:, None] + products.diagonal() - 2 * products < radius**2
+    kept = np.ones(order.size, bool)
+    for index in np.flatnonzero(np.triu(near, 1).any(1)):
+        if kept[index]:
+            kept[index + 1 :] &= ~near[index, index + 1 :]
+    return order[kept]
+
+
+def _join(parts: list[Rays]) -> Rays:
+    return Rays(*(np.concatenate(fields, axis=-1) for fields in zip(*parts, strict=True)))
