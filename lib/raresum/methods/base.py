@@ -15,6 +15,7 @@ class Draws(NamedTuple):
 
     log_abs: Array
     signs: Array | None = None
+    log_weights: Array | None = None  # given by a sampler that wants its largest ones kept
 
 
 class Sampler(ABC):
