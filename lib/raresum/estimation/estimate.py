@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from raresum import progress as bars
+from raresum.dependent.estimate import estimate_jointly
+from raresum.dependent.problem import JointProblem, plain_if_independent
 from raresum.diagnostics import RareSumWarning, warn
 from raresum.estimation import auto
 from raresum.estimation.check import COARSEST, coarse_value, objection
@@ -44,9 +46,10 @@ def estimate(
     ----------
     terms
         A sequence of laws, as for `Sum`, or one law made by raresum, such as a `compound` sum.
+        Dependent terms are `correlated(...)`, and vector terms are a sequence of `vector(...)`.
     payoff
         `below(t)`, `above(t)`, `at_least(t)`, `sinr_outage(...)`, or any vectorised function of
-        the sum.
+        the sum. A function of a vector sum takes an array whose last axis holds the components.
     method
         A method's name, or an object with its settings, such as `HrtSoc(mesh=50)`.
     rtol, confidence
@@ -82,6 +85,9 @@ def estimate(
     )
     chosen = None if isinstance(method, str) and method == AUTO else as_method(method)
     with bars.wanted(plan.progress):
+        terms = plain_if_independent(terms)
+        if (joint := JointProblem.of(terms, payoff)) is not None:
+            return estimate_jointly(joint, chosen, plan, start)
         return _estimate(Problem.of(terms, payoff), chosen, plan, start)
 
 

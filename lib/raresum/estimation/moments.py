@@ -10,6 +10,8 @@ import numpy as np
 from raresum.methods.base import Draws
 from raresum.numerics.arrays import in_logs
 
+LARGEST = 32  # weights that are kept, to judge their tail by
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -20,6 +22,7 @@ class Moments:
     mean: float = 0.0
     squares: float = 0.0
     fourths: float = 0.0  # about each chunk's own mean, which is enough for a diagnostic
+    largest: tuple[float, ...] = ()  # of the log-weights, falling, if the sampler gives them
 
     @classmethod
     @in_logs
@@ -35,7 +38,11 @@ class Moments:
         mean = float(values.mean())
         values -= mean
         values *= values
-        return cls(values.size, top, mean, float(values.sum()), float(np.square(values).sum()))
+        powers = float(values.sum()), float(np.square(values).sum())
+        if draws.log_weights is None:
+            return cls(values.size, top, mean, *powers)
+        largest = np.sort(draws.log_weights)[::-1][:LARGEST]
+        return cls(values.size, top, mean, *powers, tuple(largest.tolist()))
 
     def __add__(self, other: Moments) -> Moments:
         size, log_scale = self.size + other.size, max(self.log_scale, other.log_scale)
@@ -49,6 +56,7 @@ class Moments:
             a * self.mean + gap * other.size / size,
             a**2 * self.squares + b**2 * other.squares + gap**2 * self.size * other.size / size,
             a**4 * self.fourths + b**4 * other.fourths,
+            tuple(sorted(self.largest + other.largest, reverse=True)[:LARGEST]),
         )
 
     @property
