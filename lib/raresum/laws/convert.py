@@ -54,6 +54,15 @@ def as_terms(terms: Any) -> tuple[Law, ...]:
     return (terms,) if isinstance(terms, Law) else as_laws(terms, "terms")
 
 
+def _trials(p: Any, loc: float = 0.0) -> Law:
+    """Return SciPy's `poisson_binom`, whose one parameter is a list, as the sum that it is."""
+    from raresum.laws.sum import Sum
+
+    if np.ndim(p) != 1:
+        raise ValueError("poisson_binom takes one list of probabilities")
+    return Sum([*as_laws(stats.bernoulli(p), "p"), loc])
+
+
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
     try:
@@ -77,6 +86,8 @@ class _Converter:
         if isinstance(law, Real) or (isinstance(law, np.ndarray) and not law.ndim):
             number = checks.real(name, law)
             return self._laws.setdefault(number, constant(number))
+        if scipy_name(getattr(law, "dist", None)) == "poisson_binom":
+            return _trials(*law.args, **law.kwds)
         with _naming(name):
             formula = law if isinstance(law, Formula) else formulas_of(law)
             if isinstance(formula, list):
