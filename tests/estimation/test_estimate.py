@@ -62,7 +62,7 @@ def test_seeds():
 def test_interval_follows_the_confidence_and_the_tolerance():
     result = rs.estimate(TERMS, OUTAGE, method="hrt-soc", rtol=0.02, confidence=0.99, rng=1)
     half_width = np.ptp(result.interval) / 2
-    assert half_width == pytest.approx(stats.norm.isf(0.005) * result.stderr)
+    assert half_width == pytest.approx(stats.norm.isf(0.005) * result.stderr, rel=1e-6, abs=0)
     assert 0.017 < half_width / result.value <= 0.02
     assert result.stderr / result.value == pytest.approx(
         math.sqrt(result.relative_variance / result.samples)
