@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from raresum.cli import estimate, study
-from raresum.cli.console import Command
+from raresum.cli.console import Command, allow_any_encoding
 
 app = typer.Typer(
     add_completion=False,
@@ -36,6 +36,7 @@ def _options(
     ] = False,
 ) -> None:
     """Rare events of sums of random variables, and the study that reproduces the paper."""
+    allow_any_encoding()
 
 
 def main() -> None:

@@ -18,10 +18,13 @@ from raresum.cli.console import FAILED, Rows, tell
 from raresum.cli.curves import Sweep, check_plot, save_plot
 from raresum.cli.questions import Event, probability
 from raresum.cli.total import Data
+from raresum.exact.engine import PROMISE
+from raresum.model.payoffs import Payoff
 
 TITLE_LINES = 6
 DETERMINISTIC = "deterministic, with no samples"
 SMALLEST = 1e-300  # below this, a float starts to lose its digits
+NEGLIGIBLE = 1e-8  # of the deciles: a median this close to 0 is rounding
 SUMMARY_TAILS = (0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 1e-4, 1e-6)
 QUANTILES = {
     "--quantile": ("ppf", "the least x with P(S <= x) >= {}"),
@@ -63,8 +66,9 @@ def exact(event: Event, law: Any, threshold: str) -> Answer:
     """Answer without sampling, in the fields of an estimate, so that a script may read either."""
     level, start = event.threshold(event.option, threshold), perf_counter()
     with telling_warnings() as doubts:
-        value = float(law.expect(event.payoff(level.linear)))
-        log_value = math.log(value) if value >= SMALLEST else event.log_tail(law, level.linear)
+        payoff = event.payoff(level.linear)
+        value = float(law.expect(payoff))
+        log_value = math.log(value) if value >= SMALLEST else _logarithm(law, payoff)
     shown = f"{value:.7g}" if value >= SMALLEST or log_value == -math.inf else _tiny(log_value)
     rows = [*event.rows, ("question", event.question(level)), ("value", shown)]
     result = rs.Estimate(
@@ -78,11 +82,15 @@ def summary(asked: Rows, law: Any) -> Answer:
     start, tails = perf_counter(), np.array(SUMMARY_TAILS)
     with telling_warnings() as doubts:
         mean, std, (lowest, highest) = law.mean(), law.std(), law.support()
-        columns = {
-            "quantiles": law.ppf(tails).tolist(),
-            "upper_quantiles": law.isf(tails).tolist(),
-            "expected_shortfalls": law.expected_shortfall(tails).tolist(),
-        }
+        lower, upper = law.ppf(tails), law.isf(tails)
+        shortfalls = law.expected_shortfall(tails) if mean < math.inf else tails * math.inf
+    if lower[1] < 0 < upper[1] and abs(lower[0]) < NEGLIGIBLE * min(-lower[1], upper[1]):
+        lower[0] = upper[0] = 0  # the median of a symmetric law
+    columns = {
+        "quantiles": lower.tolist(),
+        "upper_quantiles": upper.tolist(),
+        "expected_shortfalls": shortfalls.tolist(),
+    }
     rows = [
         *asked,
         ("mean", "none: both tails are too heavy" if math.isnan(mean) else f"{mean:.7g}"),
@@ -123,16 +131,20 @@ def curve(
             payoffs = map(event.payoff, sweep.thresholds)
             runs = [rs.estimate(event.total.terms, payoff, **options) for payoff in payoffs]
             values, errors = np.array([(run.value, run.stderr) for run in runs]).T
-            method = f"{runs[0].method}, {sum(run.samples for run in runs):,} samples in all"
+            fields["stderrs"] = errors.tolist()
+            texts = [f"{run.value:.6g} +/- {run.stderr:.2g} (standard error)" for run in runs]
+            busiest = max(runs, key=lambda run: run.samples)
+            method = f"{busiest.method}, {sum(run.samples for run in runs):,} samples in all"
         else:
-            values = event.curve(event.total.law("--exact", given.progress), sweep.thresholds)
-    points, fields["values"] = sweep.rows(values), values.tolist()
-    if is_sampled:
-        fields["stderrs"] = errors.tolist()
-        points = [
-            (level, f"{value} +/- {error:.2g} (standard error)")
-            for (level, value), error in zip(points, errors, strict=True)
-        ]
+            law = event.total.law("--exact", given.progress)
+            values = event.curve(law, sweep.thresholds)
+            texts = [
+                f"{value:.6g}"
+                if value >= 1e-308 or law.known_value(event.payoff(threshold)) == 0
+                else "below 1e-308"
+                for threshold, value in zip(sweep.thresholds, values, strict=True)
+            ]
+    points, fields["values"] = zip(sweep.labels, texts, strict=True), values.tolist()
     rows = [*event.rows, ("threshold t", event.question("t")), *points]
     answer = replace(_timed(rows, fields, not doubts, start, method), is_sampled=is_sampled)
     if plot:
@@ -171,6 +183,12 @@ def _timed(
         ("seconds", f"{seconds:.2g}"),
     ]
     return Answer(_table(rows + footer), fields | {"converged": converged, "seconds": seconds})
+
+
+def _logarithm(law: Any, payoff: Payoff) -> float:
+    """Return that of a probability too small for a float, or NaN if it is out of reach."""
+    found = law.value_of(payoff)
+    return found.log_abs if found.error <= PROMISE else math.nan
 
 
 def _tiny(log_value: float) -> str:

@@ -1,5 +1,7 @@
 """What all commands share: progress on standard error, and how they end on bad input."""
 
+import io
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +17,12 @@ BAD_INPUT = 2
 
 def tell(message: str) -> None:
     typer.echo(message, err=True)
+
+
+def allow_any_encoding() -> None:
+    """Tables and users' files hold letters that a pipe on Windows cannot carry."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

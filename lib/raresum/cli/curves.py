@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from raresum.cli.console import Rows
 from raresum.cli.quantities import Quantity
 from raresum.model.decibels import from_db
 from raresum.numerics.arrays import Array
@@ -37,12 +36,14 @@ class Sweep:
     def thresholds(self) -> Array:
         return from_db(self.numbers) if self.in_db else self.numbers
 
-    def rows(self, values: Array) -> Rows:
-        unit = " dB" if self.in_db else ""
-        return [
-            (f"{number:.6g}{unit}", f"{value:.6g}" if value >= 1e-308 else "below 1e-308")
-            for number, value in zip(self.numbers, values, strict=True)
-        ]
+    @property
+    def labels(self) -> list[str]:
+        """Return the thresholds with six digits, or with as many as tell them apart."""
+        for digits in range(6, 18):
+            labels = [f"{number:.{digits}g}{' dB' * self.in_db}" for number in self.numbers]
+            if len(set(labels)) == len(labels):
+                break
+        return labels
 
 
 def check_plot(path: Path, force: bool) -> None:

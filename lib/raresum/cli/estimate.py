@@ -178,7 +178,10 @@ def ruin(
     progress: Progress = None,
     as_json: Json = False,
 ) -> None:
-    """Give an insurer's probability of ever being ruined, in the Cramer-Lundberg model."""
+    """Give an insurer's probability of ever being ruined.
+
+    The model is that of Cramer and Lundberg: claims arrive at random, and income is steady.
+    """
     with bad_input(ValueError, TypeError, ArithmeticError):
         given = _checked(context, "claims")
 

@@ -13,7 +13,16 @@ from raresum.cli.syntax import Node
 
 NAMESAKES = ("rayleigh", "rice", "nakagami")  # SciPy's laws of these names are amplitudes
 _AMBIGUOUS = {name: name for name in NAMESAKES} | {"weibull": "weibull_min"}
-_SYNONYMS = {"exp": "expon", "exponential": "expon", "rician": "rice", "ricean": "rice"}
+_SYNONYMS = {
+    "exp": "expon",
+    "exponential": "expon",
+    "rician": "rice",
+    "ricean": "rice",
+    "gaussian": "norm",
+    "student": "t",
+    "chisquare": "chi2",
+    "gpd": "genpareto",
+}
 _COMPOSED = ("Sum", "compound", "mixture", "layer", "product")
 _OWN = ("lognormal_db", *_COMPOSED, "empirical", "quadratic_form")
 _ELSEWHERE = {
@@ -104,7 +113,7 @@ def _scipys(name: str, law: Any) -> Family:
 
 
 _OURS = [
-    *(_ours(name, getattr(rs, name)) for name in _OWN if name in rs.__all__),
+    *(_ours(name, getattr(rs, name)) for name in _OWN),
     *(_ours(f"fading.{name}", getattr(rs.fading, name)) for name in rs.fading.__all__),
 ]
 _FAMILIES = {family.name.lower(): family for family in _OURS} | {

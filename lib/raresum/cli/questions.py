@@ -1,6 +1,5 @@
 """From the text of the options to an event about the sum, and to the settings of its sampling."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,16 +59,6 @@ class Event:
         if self.signal:
             return rs.sinr_outage(self.signal.law, threshold, self.noise.linear)
         return getattr(rs, self.option.removeprefix("--").replace("-", "_"))(threshold)
-
-    def log_tail(self, law: Any, threshold: float) -> float:
-        """Return the logarithm of a probability too small for a float, or NaN if it is unknown."""
-        if self.option == "--below":
-            return float(law.logcdf(threshold))
-        if self.option == "--above" or (
-            self.option == "--at-least" and threshold > law.support()[1]
-        ):
-            return float(law.logsf(threshold))
-        return math.nan
 
     def curve(self, law: Any, thresholds: Array) -> Array:
         if self.option in ("--below", "--above"):

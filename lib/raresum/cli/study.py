@@ -1,7 +1,5 @@
 """The commands that run the study: reproduce, params, verify and compare."""
 
-import io
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -60,7 +58,6 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the notebooks, and write their tables and figures."""
-    _allow_any_encoding()
     params, sets, sweeps, only = params or [], sets or [], sweeps or [], only or []
     with bad_input(InputError, OSError):
         from raresum.study.pipeline import batch, runner, summary
@@ -138,7 +135,6 @@ def verify(
     from raresum.study.pipeline import verification
     from raresum.study.pipeline.notebooks import shipped_notebooks
 
-    _allow_any_encoding()
     count = 0
     with bad_input(InputError, OSError):
         _greet(scheduler)
@@ -164,11 +160,10 @@ def compare(
         typer.Option(metavar="DIR", help="Also write a tidy table and overlaid figures there."),
     ] = None,
 ) -> None:
-    """Show which parameters differ between runs, and what that did to the results."""
+    """Show how runs differ in their parameters and results."""
     from raresum.study.contrast.runs import Contrast
     from raresum.study.contrast.text import report
 
-    _allow_any_encoding()
     with bad_input(InputError, OSError):
         contrast = Contrast.of(folders)
         typer.echo("\n".join(report(contrast)))
@@ -182,12 +177,6 @@ def compare(
 def _words(**options: Sequence[object]) -> list[str]:
     pairs = ((name, value) for name, values in options.items() for value in values if value)
     return [word for name, value in pairs for word in (f"--{name}", str(value))]
-
-
-def _allow_any_encoding() -> None:
-    """Tables hold Greek letters, which a pipe on Windows cannot carry."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _greet(scheduler: str | None) -> None:
