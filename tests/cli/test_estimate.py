@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -18,6 +19,8 @@ from raresum.cli import app
 MANUAL = (Path(__file__).parents[2] / "docs/terminal.md").read_text(encoding="utf-8")
 GAMMAS = 'estimate --term "10 x gamma(2)"'
 LINK = 'estimate --term "3 x fading.rayleigh(2)" --signal "fading.rayleigh(20 dB)" --noise -10dB'
+NORMALS = 'estimate --term "4 x norm"'
+DECAY = 0.7 ** abs(np.subtract.outer(range(4), range(4)))
 
 
 @pytest.fixture(autouse=True)
@@ -25,8 +28,18 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def raresum(line):
-    return CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+@pytest.fixture
+def files():
+    """The files that the manual names."""
+    losses = pd.DataFrame({"Date": "2020-01-03", "Loss": [500, 1200, 4000, 25_000, 31_000]})
+    losses.to_csv("losses.csv")
+    losses.to_excel("losses.xlsx")
+    losses.assign(Rate=[3, 2, 1, 0.5, 0.4]).to_csv("events.csv", sep=";", decimal=",")
+    pd.DataFrame(DECAY, list("abcd"), list("abcd")).to_csv("matrix.csv")
+
+
+def raresum(line, stdin=None):
+    return CliRunner().invoke(app, shlex.split(line), stdin, catch_exceptions=False)
 
 
 def answer(line, status=0):
@@ -44,7 +57,7 @@ def link_outage(threshold):
 
 
 @pytest.mark.parametrize("line", re.findall(r"^raresum (.*)", MANUAL.replace("\\\n", ""), re.M))
-def test_the_manuals_commands_run(line):
+def test_the_manuals_commands_run(line, files):
     run = raresum(line)
     assert (run.exit_code, "converged" in run.stdout) == (0, True)
 
@@ -84,6 +97,80 @@ def test_no_convergence_exits_with_1_and_valid_json():
 def test_a_negative_threshold_is_impossible_and_may_be_meant_in_db():
     assert answer(f"{GAMMAS} --below -3")["value"] == 0
     assert "'-3 dB'" in raresum(f"{GAMMAS} --below -3").stderr
+    assert not raresum(f"{NORMALS} --below -3 --exact").stderr
+
+
+def test_a_star_means_copies_and_says_how_to_get_a_weight():
+    run = raresum('estimate --term "2*chi2(1)" --above 30 --exact --json')
+    assert_allclose(json.loads(run.stdout)["value"], stats.chi2(2).sf(30), 1e-6)
+    assert re.search(r"2 independent copies.*product\(2, chi2\(1\)\)", run.stderr)
+    weighted = answer('estimate --term "product(2, chi2(1))" --above 30 --exact')
+    assert_allclose(weighted["value"], stats.chi2(1).sf(15), 1e-6)
+
+
+@pytest.mark.parametrize("option", ["--above", "--at-least"])
+def test_an_exact_answer_has_the_fields_of_an_estimate_even_below_the_floats(option):
+    line = f"estimate --term expon {option} 1000 --exact"
+    result = answer(line)
+    assert list(result) == [field.name for field in fields(rs.Estimate)]
+    assert (result["samples"], result["log_value"]) == (0, pytest.approx(-1000))
+    assert "5.07595" in raresum(line).stdout
+
+
+def test_summary():
+    line = (
+        'estimate --term "Sum(2 x norm(5, scale=2))" --term "product(-1, norm)" --term 1 --summary'
+    )
+    result, law = answer(line), stats.norm(11, 3)
+    tails = np.array(result["tails"])
+    assert_allclose([result["mean"], result["std"]], [11, 3], 1e-6)
+    assert_allclose(result["quantiles"], law.ppf(tails), 1e-6)
+    assert_allclose(result["upper_quantiles"], law.isf(tails), 1e-6)
+    assert_allclose(result["expected_shortfalls"], 11 + 9 * law.pdf(law.isf(tails)) / tails, 1e-6)
+    assert re.search(r"^0\.01 +4\.020956 +17\.97904 +18\.99564$", raresum(line).stdout, re.M)
+
+
+def test_a_summary_knows_that_no_mean_means_no_shortfall():
+    result = answer("estimate --term cauchy --summary")
+    assert (result["mean"], set(result["expected_shortfalls"])) == (None, {None})
+    assert result["quantiles"][0] == 0
+    assert_allclose(result["upper_quantiles"][1:], stats.cauchy.isf(result["tails"][1:]), 1e-6)
+
+
+def test_a_curve_tells_impossible_from_tiny_and_close_thresholds_apart():
+    said = raresum('estimate --term "400 x bernoulli(0.1)" --above 399 --to 400 --points 2').stdout
+    assert re.search(r"^399 +below 1e-308\n400 +0$", said, re.M)
+    said = raresum('estimate --term "norm(1e7, 1)" --above 1e7 --to 10000001 --points 2').stdout
+    assert re.search(r"^10000000 +0.5\n10000001 +0.158655$", said, re.M)
+
+
+def test_a_name_that_the_pipe_cannot_carry_is_escaped():
+    Path("greek.csv").write_text("ζημία\n3\n4", encoding="utf-8")
+    run = CliRunner("cp1252").invoke(app, ["estimate", "--data", "greek.csv", "--quantile", "0.5"])
+    assert (run.exit_code, "\\u03b6" in run.stdout) == (0, True)
+
+
+def test_ties_in_data(files):
+    line = 'estimate --data losses.xlsx --term "5 x layer(data, width=20000)" --seed 1'
+    assert_near(answer(f"{line} --at-least 1e5"), 0.4**5)
+    assert answer(f"{line} --above 1e5")["value"] == 0
+    curve = answer(f"{line} --at-least 2500 --to 1e5 --points 2")
+    assert_allclose(curve["values"], [1, 0.4**5], 1e-6)
+
+
+def test_data_from_standard_input_is_the_term_and_is_described():
+    line = 'estimate --data - --weight-column w --count "poisson(4)" --above 90 --exact'
+    run, events = raresum(line, "x;w\n0;1,5\n10;0,5"), stats.poisson(1).sf(9)
+    assert "standard input, column 'x'" in run.stdout
+    assert "2 values, weighted mean 2.5, from 0 to 10" in run.stdout
+    result = json.loads(raresum(f"{line} --json", "x;w\n0;1,5\n10;0,5").stdout)
+    assert (result["value"], result["data"]["count"]) == (pytest.approx(events, 1e-6, 0), 2)
+
+
+def test_ruin_from_data():
+    """Claims of size 1 ruin with probability 1 - (1 - rate) exp(rate u), for a reserve u < 1."""
+    run = raresum("ruin --data - --rate 0.4 --premium 1 --reserve 0.5 --seed 1 --json", "1\n1")
+    assert_near(json.loads(run.stdout), 1 - 0.6 * np.exp(0.2))
 
 
 def test_sinr():
@@ -170,11 +257,25 @@ def test_a_plot_replaces_a_file_only_when_forced():
         (f"{GAMMAS} --below 1 --to 2 --plot none/a.png", "not a folder"),
         (f'{GAMMAS} --count "poisson(3)" --above 1', "one law here"),
         ("estimate --term expon --count expon --above 1", "must be discrete"),
+        ("estimate --term expon --count 2 --count 3 --above 1", "--count is given 2 times"),
+        (f"{GAMMAS} --above 1 --seed 1 --seed=2", "--seed is given 2 times"),
+        ("ruin --claims expon --rate 1 --rate 2 --premium 5 --reserve 1", "--rate is given 2"),
+        (f"{GAMMAS} --above 1 --summary", "exactly one question"),
+        (f"{GAMMAS} --above 1 --column x", "--column needs --data"),
+        ("estimate --above 1", "give a law with --term, or a file"),
+        ("estimate --term data --above 1", "give it with --data"),
+        ("estimate --data none.csv --above 1", "--data none.csv: it cannot be read"),
+        (f"{GAMMAS} --data - --above 1", "--data is not used"),
+        (f"{NORMALS} --correlation 0,5 --above 1", "decimals with a point"),
+        (f"{NORMALS} --correlation -0.5 --above 1", "not positive semidefinite"),
+        (f'{NORMALS} --correlation "[[1, 0], [0, 1]]" --above 1', "wrong size"),
+        (f"{NORMALS} --correlation -0.2 --summary", "ask for a probability with --above"),
+        ("estimate --term expon --count 3 --correlation 0.5 --above 1", "no --count"),
         ("ruin --claims expon --rate 1 --premium 20% --reserve 1", "plain number"),
     ],
 )
 def test_bad_input_gets_one_message_and_status_2(line, message):
-    run = raresum(line)
+    run = raresum(line, "3\n4")
     assert (run.exit_code, run.stdout, run.stderr.count("\n")) == (2, "", 1)
     assert message in run.stderr
     assert not list(Path().iterdir())

@@ -1,10 +1,14 @@
 """Typed laws and numbers: what reads alike, and what is refused."""
 
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raresum.cli.laws import Reader
+import raresum as rs
+from raresum.cli.laws import Reader, copies
 from raresum.cli.quantities import quantity
 
 
@@ -47,6 +51,54 @@ def test_meaning(text, mean, kind):
     term = read_term("--term", text)
     assert (term.law.moment(1), term.kind) == (pytest.approx(mean, rel=1e-6), kind)
     assert read_term("--term", term.text).text == term.text
+
+
+@pytest.mark.parametrize(
+    ("text", "mean", "variance"),
+    [
+        ("-2.5", -2.5, 0),
+        ("expon(scale=1/3)", 1 / 3, 1 / 9),
+        ("expon x 3", 3, 3),
+        ("[expon, 2 x bernoulli(50%)] * 2", 4, 3),
+        ("chi2(1, scale=[3, 1])", 4, 20),
+        ("poisson_binom([0.5, 0.1])", 0.6, 0.34),
+        ("product(-1, norm(5, scale=2))", -5, 4),
+        ("product(10 dB, fading.rayleigh)", 10, 100),
+        ("rs.Sum([stats.expon()] * 2)", 2, 2),
+        ("compound(poisson(3), sum([2 x data, 1]))", 15, 81),
+        ("mixture([0, expon], [90%, 10%])", 0.1, 0.19),
+        ("layer(data, deductible=1, width=inf)", 1, 1),
+        ("empirical([0, 4], weights=[3, 1],)", 1, 3),
+        ("quadratic_form(np.diag([3, -1]), mean=[1, 0])", 5, 56),
+        ("maximal_ratio([[1, 0.3+0.4j], [0.3 - 0.4j, 1]])", 2, 2.5),
+        ("fading.alpha_mu(2, 4)", 1, 0.25),
+        ("Sum(" * 20 + "expon" + ")" * 20, 1, 1),
+    ],
+)
+def test_nested_terms(text, mean, variance):
+    terms = Reader(data=rs.empirical([1, 3])).terms("--term", text)
+    total = rs.Sum(copies(terms))
+    assert (total.mean(), total.var()) == pytest.approx((mean, variance), rel=1e-6)
+
+
+def test_the_manuals_laws_are_read_and_their_echo_reads_alike():
+    manual = (Path(__file__).parents[2] / "docs/terminal.md").read_text(encoding="utf-8")
+    table = manual.partition("| Law | Meaning |")[2].partition("\n\n")[0]
+    texts = re.findall("`(.*?)`", " ".join(re.findall(r"^\| (`.*?) \|", table, re.M)))
+    reader = Reader(data=rs.empirical([1, 3]))
+    assert len(texts) > 10
+    for term in (term for text in texts for term in reader.terms("--term", text)):
+        assert reader.law("--term", term.text).text == term.text
+
+
+@given(st.lists(st.sampled_from([*"()[],=*x -/2.", "Sum", "expon", "layer", "empirical", "diag"])))
+def test_any_text_gives_terms_or_a_message(pieces):
+    try:
+        terms = Reader().terms("--term", "".join(pieces))
+    except ValueError as error:
+        assert str(error).startswith("--term ")
+    else:
+        assert all(term.law.lower <= term.law.upper for term in terms)
 
 
 def test_decibels_are_converted_in_power_ratios():
@@ -92,8 +144,28 @@ def test_case_decides_only_between_parameters_that_differ_by_case():
         ("gamma(1+1)", "plain number"),
         ("gamma(nan)", "plain number"),
         ("gamma(-1)", "invalid parameters"),
-        ("norm(5, 1)", "can be negative"),
-        ("poisson(3)", "discrete"),
+        ("0.7*chi2(1)", r"For a weight, write product\(0.7, chi2\(1\)\)"),
+        ("chi2(1) * -2", r"product\(-2, chi2\(1\)\)"),
+        ("-norm(0, 1)", r"write product\(a, b\)"),
+        ("data/1000", r"write product\(a, b\)"),
+        ("expon + expon", "repeat --term"),
+        ("layer(2*chi2(1), width=3)", r"Sum\(2\*chi2\(1\)\).*product\(2, chi2\(1\)\)"),
+        ("layer(expon, 5)", "unclear what '5' is"),
+        ("layer(expon, width=20,000)", "unclear what '000' is"),
+        ("empirical([1,000, 2,000])", "thousands with no separator"),
+        ("empirical([2*3])", "plain number"),
+        ("expon(scale=1/0)", "past the range"),
+        ("quadratic_form([[1, 0], [1]])", "differ in length"),
+        ("gamma([1, 2], scale=[1])", "differ in length"),
+        ("Sum([fading.rayleigh, scipy.rayleigh])", "adds a power to an amplitude"),
+        ("correlated([expon, expon], 0.5)", "--correlation"),
+        ("Sum([expon)]", "closes no bracket"),
+        ("gamma(2", "is missing"),
+        ("Sum(" * 21 + "expon" + ")" * 21, "20 deep"),
+        ("1000 x [1000 x [expon, norm]]", "100,000"),
+        ("empirical([[1] * 1000] * 1000)", "100,000"),
+        ("__import__('os').getcwd()", "one law"),
+        ("gamma(2).mean()", "one law"),
         ("0 x expon", "number of terms"),
         ("1.000 x expon", "number of terms"),
         ("1 000 x expon", "number of terms"),
