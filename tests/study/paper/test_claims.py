@@ -38,7 +38,7 @@ def settings(variances_by_threshold):
 
 
 def evidence(over_threshold=(), over_terms=(), sinr=(), over_tolerance=()):
-    """Tables on which all that the paper says is true, unless some variances are given."""
+    """Tables with the paper's own numbers and orders, unless some variances are given."""
     both = {"naive": 1e12, "hrt-tuned": 3, "hrt-soc": 1}
     by_threshold = {"hrt": [41_775, 5000, 700, 200], "exp-twist": [4000, 3000, 300, 100]}
     by_threshold |= {"hrt-soc-ag": [2000, 100, 30, 20]}
@@ -88,8 +88,20 @@ def test_the_papers_own_figures_would_be_reproduced(table):
     assert list(table.index) == list(range(1, 17))
     timed = table["kind"].str.contains("time")
     assert set(table.loc[~timed, "verdict"]) == {"reproduced"}
-    assert set(table.loc[[2, 7, 8, 12, 13, 14, 16], "verdict"]) == {"depends on the implementation"}
+    assert set(table.loc[[2, 7, 8, 16], "verdict"]) == {"depends on the implementation"}
     assert table.loc[7, "excludes"] == ""
+    # Here aggregation is free and HRT-SOC's variance is flat, so no cost ratio upsets these two.
+    assert set(table.loc[[14, 15], "verdict"]) == {"reproduced"}
+
+
+@pytest.mark.parametrize("claim", [12, 13])
+def test_the_papers_two_rivals_do_not_fit_one_cost_per_sample(claim):
+    """Its tilting needs 31 times fewer samples than its scaling, yet is at times the slower."""
+    parts = claims.CLAIMS[claim].test(evidence()).parts
+    tilting = [part for part in parts if "tilting" in part.text]
+    scaling = [part for part in parts if "tilting" not in part.text]
+    assert verdicts.verdict(tilting) == verdicts.verdict(scaling) == "depends on the implementation"
+    assert verdicts.verdict(parts) == "partly"
 
 
 def test_claims_of_a_kind_share_one_rule(table):
@@ -120,7 +132,7 @@ def test_other_evidence_changes_the_verdict(changes, claim, verdict):
 
 def test_a_larger_gain_is_stated_as_a_multiple_of_the_papers():
     finding = claims.CLAIMS[5].test(evidence(over_terms={"hrt": 7455 * 3}))
-    assert "which is 3 times the paper's figure" in finding.ours
+    assert "which is 3 times the paper's gain" in finding.ours
 
 
 def test_a_setting_on_both_sweeps_counts_once(table):

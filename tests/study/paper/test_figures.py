@@ -65,3 +65,13 @@ def test_panels_are_lettered_but_not_twins_or_colour_bars():
 def test_the_cost_ratios_are_drawn_when_no_claim_applies():
     figure = draw_cost_ratios(pd.DataFrame(columns=list(claims.PART_COLUMNS)))
     assert all("No claim" in axes.texts[0].get_text() for axes in figure.axes)
+
+
+def test_a_claim_that_never_holds_does_not_narrow_the_shared_cost_ratios():
+    parts = pd.DataFrame(
+        {"claim": [7, 7, 8], "part": "A part", "problem": "outage", "about_time": True}
+        | {"lowest_cost_ratio": [500, np.nan, 10], "highest_cost_ratio": [600, np.nan, 1000]}
+        | {"verdict": "partly", "cost_ratio": 80}
+    )
+    (band,) = draw_cost_ratios(parts).axes[0].patches
+    assert (band.get_x(), band.get_x() + band.get_width()) == (10, 1000)

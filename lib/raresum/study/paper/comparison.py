@@ -43,7 +43,7 @@ SAMPLED_COLUMNS: dict[str, Column] = COLUMNS | {
 """For tables with a method that has no exact second moment."""
 
 UNDRAWN = "exp-tilt-asymptotic"
-"""It is orders of magnitude off the paper's figure, and would flatten every plot that showed it."""
+"""It is orders of magnitude off the paper's number, and would flatten every plot that showed it."""
 
 _VARIANCE_PILOT = 2**12
 _LEAST_VARIANCE = 1e-3  # the recursion resolves no less

@@ -53,8 +53,8 @@ def ratio_range(held: np.ndarray) -> tuple[float, float]:
 def describe(held: np.ndarray) -> str:
     """Say where a claim holds, given that by cost ratio and handicap."""
     if held[:, 0].any():
-        return f"In the paper's cost model, it holds for {_span(held[:, 0])}."
-    nowhere = "In the paper's cost model, there is no T_b/T_f at which all its parts hold."
+        return f"In the paper's cost model, what we can test holds for {_span(held[:, 0])}."
+    nowhere = "In the paper's cost model, there is no T_b/T_f at which all the parts hold."
     if not held.any():
         return nowhere
     least = held.any(axis=0).argmax()

@@ -102,7 +102,8 @@ def draw_motivation(table: pd.DataFrame) -> Figure:
         bottom.fill_between(sums, sums * values, color=look["color"], alpha=0.12, linewidth=0)
     bottom.set(xlabel="Total interference $s$ (linear units)", ylabel=r"Density of $\ln s$")
     bottom.set(xlim=(sums.min(), sums.max()), ylim=(0, None))
-    for axes in (top, bottom):
+    for axes, title in [(top, "The two factors and their product"), (bottom, "The two laws")]:
+        axes.set_title(title)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return titled(figure, table)
 

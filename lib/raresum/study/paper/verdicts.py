@@ -31,12 +31,12 @@ MEANINGS = {
     DEPENDS: "The parts that we can test hold together at some cost ratios, and not at others.",
     PARTLY: "Some parts hold, but at no cost ratio do all of them.",
     NOT_REPRODUCED: "No part that we can test holds, at any cost ratio.",
-    NOT_TESTABLE: "Every part rests on a reconstruction that is far from the paper's figure.",
+    NOT_TESTABLE: "Every part rests on a reconstruction that is far from the paper's number.",
     NOT_APPLICABLE: "A parameter on which the claim rests is not the paper's.",
 }
 
 MARGIN = 1.5
-"""Two figures agree within this factor: the paper gives many of its own to one digit."""
+"""Two numbers agree within this factor: the paper gives many of its own to one digit."""
 
 FAR = 5.0
 """A reconstructed rival whose samples are further than this from the paper's is another method."""
@@ -48,7 +48,7 @@ _TOO_FAR = (
 VALUE_RULE = f"A value holds if it is within a factor of {MARGIN:g} of the paper's."
 VARIANCE_RULE = (
     "We compare exact variances. An order must hold in every setting. A gain holds if it is at "
-    f"least the paper's divided by {MARGIN:g}, and two figures are the same if they are within "
+    f"least the paper's divided by {MARGIN:g}, and two numbers are the same if they are within "
     f"that factor. {_TOO_FAR}"
 )
 TIME_RULE = (
@@ -82,7 +82,7 @@ class Part(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A claim's parts, and our figures in words: the exact ones, and those that we timed."""
+    """A claim's parts, and our numbers in words: the exact ones, and those that we timed."""
 
     parts: Sequence[Part]
     ours: str = ""

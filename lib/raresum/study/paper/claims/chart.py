@@ -40,8 +40,10 @@ def _plot_parts(axes: Axes, rows: pd.DataFrame) -> None:
     axes.hlines(places[held], low[held], high[held], blue, linewidth=4, label="The part holds")
     for place in places[~held]:
         axes.text(COST_RATIOS[-1], place, "never holds", color=GREY, ha="right", va="center")
-    if held.any() and (start := low[held].max()) <= (end := high[held].min()):
-        axes.axvspan(start, end, color=orange, alpha=0.25, lw=0, label="All the bars overlap")
+    possible = ~rows["claim"].isin(rows["claim"][~held]).to_numpy()
+    if possible.any() and (start := low[possible].max()) <= (end := high[possible].min()):
+        shared = "Shared by the claims that can hold"
+        axes.axvspan(start, end, color=orange, alpha=0.25, lw=0, label=shared)
     if pd.notna(ours := rows["cost_ratio"].iloc[0]):
         axes.axvline(ours, color=INK, linestyle="--", linewidth=1, label="Our implementation")
     labels = [f"{part} ({claim})" for claim, part in zip(rows["claim"], rows["part"], strict=True)]

@@ -48,4 +48,4 @@ def faster(table: pd.DataFrame, method: str, than: str) -> Callable[[Clock], Any
 
 def beside(gain: float, paper: float) -> str:
     """A gain, and how it compares with the paper's."""
-    return f"{rounded(gain)} times, which is {rounded(gain / paper, 2)} times the paper's figure"
+    return f"{rounded(gain)} times, which is {rounded(gain / paper, 2)} times the paper's gain"

@@ -86,10 +86,11 @@ def _fewest_samples(e: Evidence) -> Finding:
     table = _both_sweeps(e)
     leads = table[list(_NAMES)].div(table[SOC], axis=0)
     parts = [
-        Part(f"It needs fewer samples than {name}", leads[rival] > 1, _testable(e, rival))
+        Part(f"HRT-SOC needs fewer samples than {name}", leads[rival] > 1, _testable(e, rival))
         for rival, name in _NAMES.items()
     ]
-    ours = f"It needs the fewest in {(leads > 1).all(axis=1).sum()} of the {len(table)} settings."
+    wins = (leads > 1).all(axis=1).sum()
+    ours = f"HRT-SOC needs the fewest in {wins} of the {len(table)} settings."
     for rival, name in _NAMES.items():
         if (lost := leads[rival] <= 1).any():
             ours += f" In {lost.sum()}, it needs {spread(1 / leads[rival][lost])} times the "
@@ -121,14 +122,15 @@ def _aggregate_lies_between(e: Evidence) -> Finding:
     bends = np.diff(np.log(variances(e.outage_terms, "terms")[AGGREGATE]), 2)
     zigzag = (bends[1:] * bends[:-1] < 0).all()
     parts = [
-        Part("It needs more samples than HRT-SOC", loss > 1),
-        Part("It needs fewer samples than HRT", gain > 1, _testable(e, "hrt")),
-        Part("Its curve over N bends up and down by turns", zigzag),
+        Part("HRT-SOC-AG needs more samples than HRT-SOC", loss > 1),
+        Part("HRT-SOC-AG needs fewer samples than HRT", gain > 1, _testable(e, "hrt")),
+        Part("The curve of HRT-SOC-AG over N zigzags", zigzag),
     ]
     return Finding(
         parts,
-        f"It needs {spread(loss)} times the samples of HRT-SOC, and HRT needs {spread(gain)} "
-        f"times as many again. Its curve over N {'zigzags' if zigzag else 'does not zigzag'}.",
+        f"HRT-SOC-AG needs {spread(loss)} times the samples of HRT-SOC, and its curve over N "
+        f"{'zigzags' if zigzag else 'does not zigzag'}. HRT needs {spread(gain)} times the samples "
+        "of HRT-SOC-AG.",
     )
 
 
@@ -140,7 +142,7 @@ def _fastest_when_rare(e: Evidence) -> Finding:
         name, testable = _NAMES[rival], _testable(e, rival)
         parts += [
             Part(f"HRT-SOC beats {name} below 3.6e-8", faster(rare, SOC, rival), testable),
-            Part(f"It loses to {name} above 3.6e-8", faster(common, rival, SOC), testable),
+            Part(f"HRT-SOC loses to {name} above 3.6e-8", faster(common, rival, SOC), testable),
         ]
     excess = 1 / _leads(rare, "exp-twist")
     return Finding(
@@ -166,9 +168,9 @@ def _aggregate_saves_time(e: Evidence) -> Finding:
             "HRT-SOC-AG is 1.7 times faster from 5 dB up",
             lambda clock: supports(speedup(clock, mild, AGGREGATE, SOC), quotes.AGGREGATE_SPEEDUP),
         ),
-        Part("It is slower at 4 dB", faster(lowest, SOC, AGGREGATE)),
-        Part("It is faster up to N = 12", faster(few, AGGREGATE, SOC)),
-        Part("It is slower at N = 13", faster(many, SOC, AGGREGATE)),
+        Part("HRT-SOC-AG is slower at 4 dB", faster(lowest, SOC, AGGREGATE)),
+        Part("HRT-SOC-AG is faster up to N = 12", faster(few, AGGREGATE, SOC)),
+        Part("HRT-SOC-AG is slower at N = 13", faster(many, SOC, AGGREGATE)),
     ]
     return Finding(
         parts,
@@ -237,7 +239,8 @@ CLAIMS = {
     1: Claim(
         "value",
         "The outage probabilities span the ranges that the paper states.",
-        "They run from 2e-12 to 6e-6 over the thresholds, and from 1e-5 to 2.5e-12 over N.",
+        "The probabilities run from 2e-12 to 6e-6 over the thresholds, and from 1e-5 to 2.5e-12 "
+        "over N.",
         _BOTH,
         _ranges,
     ),
@@ -245,14 +248,14 @@ CLAIMS = {
         "variance and time",
         "A mesh finer than K = 20 lowers the variance, but by little next to the added cost of "
         "the backward pass.",
-        "It gives no number, and chooses K = 20 on this ground.",
+        "The paper gives no number, and chooses K = 20 on this ground.",
         (*_OVER_THRESHOLD, "mesh", "meshes", "tolerance"),
         _mesh_is_not_worth_refining,
     ),
     3: Claim(
         "variance",
         "HRT-SOC needs fewer samples than every other method in the outage problem.",
-        "It needs the fewest at every threshold and at every N.",
+        "HRT-SOC needs the fewest at every threshold and at every N.",
         (*_BOTH, "mesh", "block"),
         _fewest_samples,
     ),
@@ -274,7 +277,7 @@ CLAIMS = {
         "variance",
         "HRT-SOC-AG needs more samples than HRT-SOC and fewer than HRT, and it fares differently "
         "for odd and for even N.",
-        "It gives the order, and no number.",
+        "The paper gives the order, and no number.",
         (*_BOTH, "mesh", "block"),
         _aggregate_lies_between,
     ),
@@ -288,14 +291,14 @@ CLAIMS = {
     8: Claim(
         "time",
         "HRT-SOC-AG is faster than HRT-SOC, except for the rarest outages.",
-        "It is about 1.7 times faster from 5 dB up, and faster up to N = 12.",
+        "HRT-SOC-AG is about 1.7 times faster from 5 dB up, and faster up to N = 12.",
         (*_BOTH, "mesh", "block", "tolerance"),
         _aggregate_saves_time,
     ),
     16: Claim(
         "time",
         "The best block size is 1 for a very rare outage, and N for a less rare one.",
-        "It argues this from its cost model, and names no thresholds.",
+        "The paper argues this from its cost model, and names no thresholds.",
         (*_OVER_THRESHOLD, "mesh", "block", "tolerance"),
         _best_blocks,
     ),

@@ -110,10 +110,10 @@ def _times_by_threshold(e: Evidence) -> Finding:
     lowest = table[table["threshold_db"] == table["threshold_db"].min()]
     parts = [
         Part(f"HRT-SOC beats {cs.name} below −25 dB", faster(rare, SOC, cs.method), cs.faithful),
-        Part("It loses above −25 dB", faster(common, cs.method, SOC), cs.faithful),
-        Part(f"It beats {et.name} throughout", faster(table, SOC, et.method), et.faithful),
+        Part("HRT-SOC loses to it above −25 dB", faster(common, cs.method, SOC), cs.faithful),
+        Part(f"HRT-SOC beats {et.name} throughout", faster(table, SOC, et.method), et.faithful),
         Part(
-            f"It beats {et.name} 13 times at −30 dB",
+            f"HRT-SOC beats {et.name} 13 times at −30 dB",
             lambda clock: supports(speedup(clock, lowest, SOC, et.method), quotes.SPEEDUP_OVER_ET),
             et.faithful,
         ),
@@ -143,7 +143,7 @@ def _times_by_tolerance(e: Evidence) -> Finding:
         loses = faster(at(crossover * MARGIN), cs.method, method)
         parts += [
             Part(f"{_NAMES[method]} beats {cs.name} below TOL = {crossover}", wins, cs.faithful),
-            Part(f"It loses above TOL = {crossover}", loses, cs.faithful),
+            Part(f"{_NAMES[method]} loses to it above TOL = {crossover}", loses, cs.faithful),
         ]
     throughout = faster(e.sinr_tolerance, SOC, et.method)
     parts.append(Part(f"HRT-SOC beats {et.name} at every TOL", throughout, et.faithful))
@@ -209,7 +209,7 @@ CLAIMS = {
     9: Claim(
         "value",
         "The outage probabilities under interference are those that the paper states.",
-        "They are about 3e-8 at −25 dB and 1e-7 at −24 dB.",
+        "The probabilities are about 3e-8 at −25 dB and 1e-7 at −24 dB.",
         (*_PROBLEM, "sinr_thresholds_db"),
         _values,
     ),
@@ -224,7 +224,7 @@ CLAIMS = {
     11: Claim(
         "variance",
         "Under interference, aggregation costs no variance.",
-        "It reports no effect, and gives no number.",
+        "The paper reports no effect, and gives no number.",
         (*_OVER_THRESHOLD, "block"),
         _aggregation_is_free,
     ),
@@ -232,8 +232,8 @@ CLAIMS = {
         "time",
         "Under interference, HRT-SOC is faster than exponential tilting at every threshold, and "
         "faster than covariance scaling only at the low ones.",
-        "It is 13 times faster than exponential tilting at −30 dB. The crossover with covariance "
-        "scaling is at −25 dB.",
+        "HRT-SOC is 13 times faster than exponential tilting at −30 dB. The crossover with "
+        "covariance scaling is at −25 dB.",
         (*_OVER_THRESHOLD, "tolerance"),
         _times_by_threshold,
     ),
@@ -248,7 +248,7 @@ CLAIMS = {
     14: Claim(
         "time",
         "Under interference, HRT-SOC-AG is faster than HRT-SOC.",
-        "It gives the order, and no number.",
+        "The paper gives the order, and no number.",
         (*_OVER_THRESHOLD, "block", "tolerance"),
         _aggregate_is_faster,
     ),
@@ -256,7 +256,7 @@ CLAIMS = {
         "time",
         "Under interference, the time of HRT-SOC hardly changes with the threshold, while that of "
         "its rivals grows as the outage gets rarer.",
-        "It gives no number.",
+        "The paper gives no number.",
         (*_OVER_THRESHOLD, "tolerance"),
         _time_is_flat,
     ),
