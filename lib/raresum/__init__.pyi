@@ -9,6 +9,7 @@ from raresum.diagnostics import RareSumWarning as RareSumWarning
 from raresum.estimation.estimate import estimate as estimate
 from raresum.estimation.result import Estimate as Estimate
 from raresum.estimation.ruin import ruin_probability as ruin_probability
+from raresum.estimation.scenarios import scenarios as scenarios
 from raresum.laws.compound import compound as compound
 from raresum.laws.empirical import empirical as empirical
 from raresum.laws.layer import layer as layer
