@@ -6,7 +6,7 @@ import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from generated.questions import generate
+from generated.questions import Case, Question, generate
 from generated.verdicts import CRASHED, MISS, RIGHT, VERDICTS, WARNED, Outcome, judge
 
 MOST_WARNED = 0.02
@@ -19,6 +19,7 @@ def options():
     add("--first", type=int, default=0, help="the first law's seed")
     add("--limit", type=float, default=60, help="the CPU seconds that one problem may take")
     add("--log", type=Path, help="a file that keeps the outcomes, from which a run resumes")
+    add("--cache", type=Path, help="a folder that keeps the oracle's answers, until you empty it")
     add("--retry", nargs="+", choices=VERDICTS, default=[], help="ask these in the log again")
     return parser.parse_args()
 
@@ -28,6 +29,17 @@ def read(log):
     lines = log.read_text().splitlines() if log and log.exists() else []
     cases = [[Outcome(*row) for row in json.loads(line)] for line in lines if line.endswith("]]")]
     return {outcomes[0].seed: outcomes for outcomes in cases}
+
+
+def case_of(seed, cache):
+    if not cache:
+        return generate(seed)
+    path = cache / f"{seed}.json"
+    if not path.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(generate(seed), default=float))
+    *head, questions = json.loads(path.read_text())
+    return Case(*head, [Question(*question) for question in questions])
 
 
 def print_counts(outcomes, field):
@@ -46,7 +58,7 @@ def main():
     known, outcomes = read(chosen.log), []
     for seed in range(chosen.first, chosen.first + chosen.laws):
         if seed not in known or any(outcome.verdict in chosen.retry for outcome in known[seed]):
-            known[seed] = judge(generate(seed), chosen.limit)
+            known[seed] = judge(case_of(seed, chosen.cache), chosen.limit)
             if chosen.log:
                 with chosen.log.open("a") as log:
                     log.write(f"\n{json.dumps(known[seed])}")
