@@ -2,11 +2,13 @@
 
 import argparse
 import json
+import random
 import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from generated.questions import Case, Question, generate
+from generated.families import FAMILIES
+from generated.questions import Case, Question, family_of, generate
 from generated.verdicts import CRASHED, MISS, RIGHT, VERDICTS, WARNED, Outcome, judge
 
 MOST_WARNED = 0.02
@@ -14,9 +16,10 @@ MOST_WARNED = 0.02
 
 def options():
     parser = argparse.ArgumentParser(prog="python -m generated", description=__doc__)
-    add = parser.add_argument
+    add, names = parser.add_argument, [family.__name__ for family in FAMILIES]
     add("--laws", type=int, default=1100, help="how many laws, with about five problems on each")
     add("--first", type=int, default=0, help="the first law's seed")
+    add("--only", nargs="+", choices=names, default=names, help="skip the laws of other families")
     add("--limit", type=float, default=60, help="the CPU seconds that one problem may take")
     add("--log", type=Path, help="a file that keeps the outcomes, from which a run resumes")
     add("--cache", type=Path, help="a folder that keeps the oracle's answers, until you empty it")
@@ -56,7 +59,9 @@ def print_counts(outcomes, field):
 def main():
     chosen = options()
     known, outcomes = read(chosen.log), []
-    for seed in range(chosen.first, chosen.first + chosen.laws):
+    seeds = range(chosen.first, chosen.first + chosen.laws)
+    seeds = [seed for seed in seeds if family_of(random.Random(seed)).__name__ in chosen.only]
+    for seed in seeds:
         if seed not in known or any(outcome.verdict in chosen.retry for outcome in known[seed]):
             known[seed] = judge(case_of(seed, chosen.cache), chosen.limit)
             if chosen.log:
@@ -68,7 +73,7 @@ def main():
                 print(outcome, end="\n\n", flush=True)
     print_counts(outcomes, "family")
     print_counts(outcomes, "kind")
-    print(f"{len(outcomes):,} problems on {chosen.laws:,} laws")
+    print(f"{len(outcomes):,} problems on {len(seeds):,} laws")
     counts = Counter(outcome.verdict for outcome in outcomes)
     return bool(counts[MISS] or counts[CRASHED] or counts[WARNED] > MOST_WARNED * len(outcomes))
 

@@ -11,7 +11,7 @@ from generated import nest
 from generated.families import FAMILIES
 from generated.leaves import Draw
 from generated.oracle.base import ABOVE, ACCURACY, AT_LEAST, BELOW, Budget, OutOfReach, Side
-from generated.oracle.nests import Layer
+from generated.oracle.nests import NESTS, Layer
 from generated.oracle.pieces import many_digits
 from generated.oracle.series import Series
 from generated.oracle.transform import Transform
@@ -48,10 +48,14 @@ def oracle_arithmetic(work=math.inf):
         Budget.left = before
 
 
+def family_of(rng):
+    return rng.choices(list(FAMILIES), [share for share, _ in FAMILIES.values()])[0]
+
+
 def generate(seed):
     """The seed's case. What is drawn again depends on the oracle alone, never on raresum."""
     rng = random.Random(seed)
-    family = rng.choices(list(FAMILIES), [share for share, _ in FAMILIES.values()])[0]
+    family = family_of(rng)
     while True:
         exponent = rng.choice([-30, -12, -6, -3, -1, 2, 6, 9, 30]) if rng.random() < 0.3 else 0
         draw = Draw(rng, exponent, rng.choice(FAMILIES[family][1]))
@@ -96,6 +100,8 @@ def _threshold(draw, law, side):
         raise OutOfReach("the threshold may be lost in rounding beside a shift")
     if not value > max(law.floor / ACCURACY, 1e-250):
         raise OutOfReach("the tail lies under the oracle's floor")
+    if isinstance(law, NESTS) and law.rests_on_rounding(rounded, side, value):
+        raise OutOfReach("the tail rests on how ties are rounded")
     return rounded, value
 
 

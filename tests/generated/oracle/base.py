@@ -26,6 +26,12 @@ class Budget:
         cls.left -= work
 
 
+class Ties:
+    """Values that lie within so many floats of a decimal are that decimal."""
+
+    slack = 4
+
+
 class Side(NamedTuple):
     """One of the four comparisons with a threshold."""
 
@@ -60,11 +66,20 @@ class Law:
     def at(self, x, side, rough=False):
         return float(self.tail(np.array([float(x)]), side, rough)[0])
 
+    def rests_on_rounding(self, x, side, value):
+        """Whether a tail changes with looser ties: a density beside an atom is rounded onto it."""
+        before = Ties.slack, Budget.left
+        Ties.slack, Budget.left = 100 * Ties.slack, math.inf
+        try:
+            return abs(self.at(x, side) - value) > 10 * ACCURACY * value
+        finally:
+            Ties.slack, Budget.left = before
+
 
 def tidy(value, size):
     """Undo the rounding of one operation on decimals of this size, so that ties stay ties."""
-    decimal = np.round(value, DECIMALS)
-    return np.where(np.abs(decimal - value) <= 4 * np.spacing(np.abs(size)), decimal, value)
+    decimal, slack = np.round(value, DECIMALS), Ties.slack * np.spacing(np.abs(size))
+    return np.where(np.abs(decimal - value) <= slack, decimal, value)
 
 
 def plus(a, b):

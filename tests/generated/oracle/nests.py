@@ -136,3 +136,6 @@ class Product(_Pair):
                 ratio = np.where(ratio == 0, 1e-320 * np.sign(x * np.sign(a))[chosen], ratio)
                 result[chosen] = self.second.tail(tidy(ratio, ratio), facing, rough)
         return result
+
+
+NESTS = Mixture, Layer, Sum, Product
