@@ -15,7 +15,7 @@ from raresum.numerics.arrays import Array
 
 AIM = 1e-7  # the relative error that engines work toward
 PROMISE = 1e-6  # the relative error past which a result comes with a warning
-FLOAT_DEPTH = 800.0  # exp(-FLOAT_DEPTH) is below every positive float
+FLOAT_DEPTH = 750.0  # exp(-FLOAT_DEPTH) is below every positive float
 
 INFINITE = "the expectation is infinite: the payoff grows as fast as the sum's tail falls"
 

@@ -10,6 +10,7 @@ from raresum.numerics.arrays import EPSILON, Array, Curve, Indices, in_logs, log
 from raresum.numerics.rules import Rule
 
 FIT_NOISE = 1e-4  # the most that rounding can explain of a residual
+STEEP = 30.0  # a panel that falls by this, on top of its own depth, is steep
 UNRESOLVED = 0.5  # past this residual a polynomial may swing wildly
 
 
@@ -82,6 +83,8 @@ def fit(
         # A kink or a jump troubles one half; noise troubles both.
         better = residuals[new].reshape(-1, 2).min(axis=1)
         noisy[new] = np.repeat((better > parents / 2) & (parents < FIT_NOISE), 2)
+        # But noise at the foot of a steep panel is no reason to spoil its top.
+        noisy &= np.ptp(values, axis=0) < STEEP + np.abs(values.max(axis=0))
 
 
 class Piecewise:
