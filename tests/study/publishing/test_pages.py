@@ -1,4 +1,6 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -8,6 +10,8 @@ from raresum.study.publishing.extension import missing_imports
 from raresum.study.publishing.front_page import front_page
 from raresum.study.publishing.listings import listing_of, write_listings
 from raresum.study.publishing.pages import markdown_page, notebook_page
+
+DOCS = Path(__file__).parents[3] / "docs"
 
 
 def test_front_page_numbers_each_figure_and_escapes_text(edition):
@@ -73,3 +77,12 @@ def test_an_example_gets_the_imports_that_it_lacks():
         "from raresum import Sum",
         "from raresum.fading import rice",
     ]
+
+
+def test_the_menu_lists_every_page_and_the_reference_every_public_name():
+    """The site's own tests see this too, but they need a browser and a full build."""
+    menu, reference = ((DOCS / name).read_text(encoding="utf-8") for name in ("index.md", "api.md"))
+    listed = re.findall(r"^/docs/(\w+)$", menu, re.MULTILINE)
+    assert {page.stem for page in DOCS.glob("*.md")} == {"index", *listed}
+    documented = re.findall(r"^\.\. auto\w+:: (?:raresum\.)?(\w+)$", reference, re.MULTILINE)
+    assert set(documented) == {name for name in rs.__all__ if not name.startswith("_")}

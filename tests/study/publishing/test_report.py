@@ -4,10 +4,12 @@ import io
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from pypdf import PdfReader
 
 from raresum.study.publishing.conclusion import caveats, conclusion
 from raresum.study.publishing.edition import Edition
+from raresum.study.publishing.findings import FINDINGS
 from raresum.study.publishing.report import report
 from raresum.study.publishing.results import Results
 
@@ -37,9 +39,10 @@ def test_text_stays_text(with_claims):
 
 def test_the_conclusion_follows_the_verdicts(with_claims):
     verdicts = ["not reproduced", "partly", "not reproduced"]
-    text = with_claims(claim=[1, 2, 3], verdict=verdicts).conclusion
-    assert "“not reproduced” for 2 (claims 1 and 3)" in text
-    assert "“partly” for 1 (claim 2)" in text
+    edition = with_claims(claim=[1, 2, 3], verdict=verdicts, kind=["value", "time", "variance"])
+    text = edition.conclusion
+    assert "variances, the verdict is “not reproduced” for 2 (claims 1 and 3)." in text
+    assert "time, the verdict is “partly” for 1 (claim 2)." in text
     assert "“reproduced”" not in text
 
 
@@ -55,6 +58,16 @@ def test_the_conclusion_follows_the_sample_counts(monkeypatch):
     text = conclusion(Results(ROOT))
     assert "600 samples to reach a relative error of 10%" in text
     assert "3 times more than the paper's constant twist and 2 times fewer than exp" in text
+
+
+@pytest.mark.parametrize(
+    ("highest", "shared"), [(900, "any T_b/T_f from 200 to 900"), (150, "no one T_b/T_f")]
+)
+def test_the_shared_cost_ratios_are_the_overlap_of_the_parts(highest, shared):
+    ends = {"lowest_cost_ratio": [1, 200, None], "highest_cost_ratio": [highest, 1e7, None]}
+    table = pd.DataFrame(ends).assign(problem="outage", cost_ratio=83)
+    text = FINDINGS["claim_parts"](table)
+    assert f"{shared} would bear out" in text and text.endswith("Ours is 83.")
 
 
 def test_other_results_say_how_they_differ_from_the_stored_ones(with_claims):

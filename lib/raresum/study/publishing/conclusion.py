@@ -7,6 +7,7 @@ from raresum.study.paper.wording import listed, rounded
 from raresum.study.publishing import wording
 from raresum.study.publishing.results import Results
 
+TOPICS = {False: "probabilities and variances", True: "computing time"}
 RIVALS = {
     "naive": "plain Monte Carlo",
     "hrt": "the paper's constant twist",
@@ -16,7 +17,7 @@ RIVALS = {
 
 
 def conclusion(results: Results) -> str:
-    return " ".join([*_verdicts(results), *_samples(results)])
+    return " ".join([*_samples(results), *_verdicts(results)])
 
 
 def caveats(results: Results, stored: Results) -> list[str]:
@@ -42,15 +43,18 @@ def _verdicts(results: Results) -> Iterator[str]:
     if not results.claims:
         yield "These results hold no verdicts on the paper's claims."
         return
-    groups = defaultdict(list)
-    for claim in results.claims:
-        groups[claim["verdict"]].append(claim["claim"])
-    counts = (
-        f"“{verdict}” for {len(numbers)} ({wording.claims(numbers)})"
-        for verdict, numbers in sorted(groups.items(), key=lambda group: -len(group[1]))
-    )
     yield f"We tested {len(results.claims)} of the paper's claims."
-    yield f"The verdict is {listed(counts)}."
+    for about_time, topic in TOPICS.items():
+        groups = defaultdict(list)
+        for claim in results.claims:
+            if ("time" in claim["kind"]) == about_time:
+                groups[claim["verdict"]].append(claim["claim"])
+        counts = [
+            f"“{verdict}” for {len(numbers)} ({wording.claims(numbers)})"
+            for verdict, numbers in sorted(groups.items(), key=lambda group: -len(group[1]))
+        ]
+        if counts:
+            yield f"On {topic}, the verdict is {listed(counts)}."
 
 
 def _samples(results: Results) -> Iterator[str]:
@@ -59,8 +63,8 @@ def _samples(results: Results) -> Iterator[str]:
     rarest = table[table["threshold_db"] == table["threshold_db"].min()].set_index("method")
     samples, ours = rarest["samples"], rarest.loc["hrt-soc"].to_dict()
     yield (
-        f"For the rarest outage, whose probability is {rounded(ours['probability'])}, the paper's "
-        f"method needs {rounded(ours['samples'], 2)} samples to reach a relative error of "
+        f"For the rarest radio outage, whose probability is {rounded(ours['probability'])}, the "
+        f"paper's method needs {rounded(ours['samples'], 2)} samples to reach a relative error of "
         f"{wording.percent(ours['tolerance'])}."
     )
     gains = (

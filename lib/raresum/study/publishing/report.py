@@ -4,6 +4,7 @@ The facts reach Typst as JSON strings, which it never reads as markup or code.
 """
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -12,8 +13,8 @@ import typst
 
 from raresum.study.paper.verdicts import MEANINGS
 from raresum.study.paper.wording import listed
-from raresum.study.publishing import beyond
 from raresum.study.publishing.edition import Edition
+from raresum.study.publishing.findings import findings
 from raresum.study.publishing.results import NumberedFigure, Results, notebook_number
 from raresum.study.records import figure_path
 
@@ -48,9 +49,10 @@ def _facts(edition: Edition) -> dict[str, Any]:
         "figures": [_figure(each) for each in results.figures if each.number in PAPER_FIGURES],
         "claims": results.claims,
         "meanings": {word: MEANINGS[word] for word in MEANINGS if word in verdicts},
-        "beyond": {
+        "rules": _rules(results),
+        "findings": {
             name: {"finding": finding, "figure": figure and _figure(figure)}
-            for name, finding, figure in beyond.findings(results)
+            for name, finding, figure in findings(results)
         },
     }
 
@@ -62,6 +64,13 @@ def _figure(figure: NumberedFigure) -> dict[str, str]:
         "caption": figure.caption,
         "notebook": notebook_number(figure.notebook),
     }
+
+
+def _rules(results: Results) -> str:
+    """The rules behind the verdicts, each sentence once."""
+    time_last = sorted(results.claims, key=lambda claim: "time" in claim["kind"])
+    rules = " ".join(claim["rule"] for claim in time_last)
+    return " ".join(dict.fromkeys(re.split(r"(?<=\.) ", rules)))
 
 
 def _setting(value: Any) -> str:

@@ -33,8 +33,8 @@
   ..cells, table.hline(stroke: 0.7pt))
 
 // A figure keeps the number that it has in the notebooks. Its caption stands beside it.
-#let shown(figure) = block(breakable: false, above: 1em, below: 1em, grid(
-  columns: (70%, 1fr), column-gutter: 1em, align: left + horizon,
+#let shown(figure, width: 65%) = block(breakable: false, above: 0.7em, below: 0.7em, grid(
+  columns: (width, 1fr), column-gutter: 1em, align: left + horizon,
   image(figure.path, width: 100%, alt: figure.caption),
   par(justify: false, leading: 0.45em, text(size: 8.5pt)[
     *Figure #figure.number.* #told(figure.caption) #text(fill: grey)[Notebook~#figure.notebook.]
@@ -42,10 +42,10 @@
 ))
 
 // Our finding from one table, if these results hold that table.
-#let finding(table) = if table in facts.beyond { told(facts.beyond.at(table).finding) }
-#let figure-of(table) = {
-  let figure = facts.beyond.at(table, default: (figure: none)).figure
-  if figure != none { shown(figure) }
+#let finding(table) = if table in facts.findings { told(facts.findings.at(table).finding) }
+#let figure-of(table, ..options) = {
+  let figure = facts.findings.at(table, default: (figure: none)).figure
+  if figure != none { shown(figure, ..options) }
 }
 
 #align(center)[
@@ -134,10 +134,12 @@ Figures 1 to 10 follow the paper's, in its order. Figures 1 to 5 treat the outag
 
 = The verdicts
 
-Code computes each verdict from the stored tables, by one rule for all claims of a kind. The file
-`data/claims.csv` states the rule beside each claim. A claim about time depends on the implementation,
-through the ratio $T_b slash T_f$ of the time to solve for one twist to the time to draw one sample.
-We therefore try it at every ratio in the paper's own model of cost, and also give what our clock measured.
+Code computes each verdict from the stored tables. It splits a claim into the parts that the paper's
+sentence asserts, and applies one rule to all parts of a kind. A claim about time depends on the
+implementation, through the _cost ratio_ $T_b slash T_f$ of the time to solve for one twist to the time
+to draw one sample. So our own clock, which the table also reports, does not decide it.
+
+*The rules.* #told(facts.rules)
 
 #for (word, meaning) in facts.meanings [*#upper(word.first())#word.slice(1):* #told(meaning) ]
 
@@ -154,6 +156,10 @@ We therefore try it at every ratio in the paper's own model of cost, and also gi
       strong(claim.verdict),
     )).intersperse(table.hline(stroke: 0.3pt + luma(200))).flatten())
 }
+
+#finding("claim_parts")
+
+#figure-of("claim_parts", width: 78%)
 
 = What we filled in
 
@@ -202,7 +208,7 @@ is a linear feedback control that needs no mesh. #finding("dependence_outage")
 
 = Reproducing this report
 
-Run these commands in the supplement's folder `raresum`. There `make reproduce` remakes every table and figure, `make verify`
+In the supplement's folder `raresum`, `make reproduce` remakes every table and figure, `make verify`
 recomputes the tables and compares them with the stored ones, and `make supplement` rebuilds this
 report from them. These results were made with the seed #p.seed, using #facts.software. The references
 after the first are given as the paper lists them.

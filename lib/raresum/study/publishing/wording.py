@@ -7,12 +7,12 @@ def claims(numbers: list[str]) -> str:
     return f"claim{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
 
 
-def times(ours: float, theirs: float, less: str = "fewer", more: str = "more") -> str:
+def times(ours: float, theirs: float) -> str:
     """
     >>> times(2, 5000), times(3, 2)
     ('2,500 times fewer', '1.5 times more')
     """
-    ratio, word = (theirs / ours, less) if ours <= theirs else (ours / theirs, more)
+    ratio, word = (theirs / ours, "fewer") if ours <= theirs else (ours / theirs, "more")
     return f"{rounded(ratio, 2)} times {word}"
 
 

@@ -1,10 +1,10 @@
-"""What the study finds beyond the paper, as sentences computed from the stored tables."""
+"""The report's findings besides the verdicts, as sentences computed from the stored tables."""
 
 from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from raresum.study.paper.wording import listed, rounded
+from raresum.study.paper.wording import listed, rounded, spread
 from raresum.study.publishing import wording
 from raresum.study.publishing.results import NumberedFigure, Results
 
@@ -19,14 +19,29 @@ def findings(results: Results) -> Iterator[tuple[str, str, NumberedFigure | None
 
 def _time_against_tolerance(table: pd.DataFrame) -> str:
     outage = table[table["problem"] == "outage"].set_index(["tolerance", "method"]).sort_index()
-    parts = []
+    sentences = []
     for tolerance in outage.index.get_level_values("tolerance")[[-1, 0]]:
-        rows = outage.xs(tolerance).loc[["flex-soc", "hrt-soc"]]
-        ours, theirs = rows["seconds"]
-        remark = ", by extrapolation" if rows["extrapolated"].any() else ""
-        gain = wording.times(ours, theirs, less="less")
-        parts.append(f"{gain} at a relative error of {wording.percent(tolerance)}{remark}")
-    return f"Against the time of HRT-SOC on the outage, it takes {', and '.join(parts)}."
+        ours, theirs = (
+            f"{rounded(row['seconds'], 2)} s{' (extrapolated)' if row['extrapolated'] else ''}"
+            for _, row in outage.xs(tolerance).loc[["flex-soc", "hrt-soc"]].iterrows()
+        )
+        error = wording.percent(tolerance)
+        sentences.append(f"For the outage to {error}, it takes {ours}, and HRT-SOC takes {theirs}.")
+    return " ".join(sentences)
+
+
+def _cost_ratios(table: pd.DataFrame) -> str:
+    sentences = []
+    for problem, parts in table.dropna(subset="lowest_cost_ratio").groupby("problem", sort=False):
+        low, high = parts["lowest_cost_ratio"].max(), parts["highest_cost_ratio"].min()
+        shared = f"any T_b/T_f from {spread([low, high])}" if low <= high else "no one T_b/T_f"
+        ours = parts["cost_ratio"].iloc[0]
+        clock = f" Ours is {rounded(ours, 2)}." if pd.notna(ours) else ""
+        sentences.append(
+            f"In the {problem} problem, {shared} would bear out all the parts about time that can "
+            f"hold.{clock}"
+        )
+    return " ".join(sentences)
 
 
 def _antennas(table: pd.DataFrame) -> str:
@@ -58,6 +73,7 @@ def _correlated_outage(table: pd.DataFrame) -> str:
 
 
 FINDINGS: dict[str, Callable[[pd.DataFrame], str]] = {
+    "claim_parts": _cost_ratios,
     "flex_time_tolerance": _time_against_tolerance,
     "link_designs": _antennas,
     "risk_capital": _capital,
