@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from raresum.laws.base import Law
 
 FEWEST_SHARES = 10  # each table gets a share of the error: one for each term, but at least these
+# Past so many terms, every table but the last few is integrated against a smooth one. That leaves
+# under this share of its tolerance in the result, as tests/exact/test_averaging.py measures.
+MANY_TERMS, SUMMED = 30, 2e-3
 FINEST, COARSEST = 1e-11, 1e-3  # tolerances: finer is rounding, and coarser saves nothing
 USUAL_DEPTH = 35.0  # answers down to about 1e-15 come from the first rung
 DEEPER = 3.0  # the ratio of each rung's depth to the last
@@ -56,6 +59,12 @@ class _Found(NamedTuple):
     loose: Mask
 
 
+def _share(error: float, terms: float) -> float:
+    """Return each table's tolerance."""
+    each = error / max(terms, FEWEST_SHARES)
+    return max(each, min(each / SUMMED, AIM)) if terms > MANY_TERMS else each
+
+
 class Tabulated(Engine):
     """`error` is the relative error to aim at. It raises `TooRough` past its `patience`."""
 
@@ -63,7 +72,7 @@ class Tabulated(Engine):
 
     def __init__(self, law: Law, error: float = AIM) -> None:
         self.law, self.error = law, error
-        self.tolerance = float(np.clip(error / max(law.size, FEWEST_SHARES), FINEST, COARSEST))
+        self.tolerance = float(np.clip(_share(error, law.size), FINEST, COARSEST))
         self._first_depth = USUAL_DEPTH - 3 * float(np.log(self.tolerance))
         self._leak = LEAK * law.size
         self._rungs: dict[int, Rung | None] = {}
@@ -125,7 +134,7 @@ class Tabulated(Engine):
                 loose = np.exp(np.where(found.loose, rung.table.loose.log_mass + levels, -np.inf))
                 values[now] = found.values
                 found_errors[:4, now] = shallow, flawed, loose, seen * rung.inconsistency
-                deeper = (shallow > self.error / 100) & (rung.accuracy.depth < MAX_DEPTH)
+                deeper = (shallow > self.error / SLACK) & (rung.accuracy.depth < MAX_DEPTH)
                 deeper |= (loose > self.error) & (rung.accuracy.depth < FLOAT_DEPTH)
                 # Past a table's end, its straight continuation falls too slowly, if anything.
                 needed = np.where(found.levels < limit, levels, np.minimum(levels, FLOAT_DEPTH))

@@ -298,7 +298,7 @@ class LogNormal(Continuous):
 
     @in_logs
     def tabulated(self, accuracy: Accuracy) -> Density:
-        reach = self.sigma * np.sqrt(2 * np.append(accuracy.depth + SPARE_DEPTH, DROPS))
+        reach = self.sigma * np.sqrt(2 * np.append(accuracy.depth + SPARE_DEPTH, DROPS[0]))
         edges = np.concatenate([-reach, [0], reach[::-1]])
         panels = tabulate(self._log_normal, edges, accuracy, edges.size)
         return Density(panels, accuracy, Source(self._log_normal), breaks=NOTHING)

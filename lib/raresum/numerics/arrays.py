@@ -33,8 +33,9 @@ def in_logs(function: Callable[P, R]) -> Callable[P, R]:
 
 def log_shares(odds: Array) -> tuple[Array, Array]:
     """Return ln p and ln(1 - p), given ln(p / (1 - p))."""
-    excess = np.log1p(np.exp(-np.abs(odds)))
-    return np.minimum(odds, 0) - excess, -np.maximum(odds, 0) - excess
+    below, above = np.minimum(odds, 0), -np.maximum(odds, 0)
+    excess = np.log1p(np.exp(below + above))
+    return below - excess, above - excess
 
 
 def log_add(a: Array, finite: Array) -> Array:

@@ -11,12 +11,8 @@ from raresum.numerics.rules import FINE, Rule
 LogIntegrand = Callable[[Indices, Array], Array]
 
 MAX_HALVED = 200_000  # panels that halving may add, over all rows
-HIDDEN = (
-    0.02  # on a steep panel, the integrand can peak between the nodes by this share of its fall
-)
-INTEGRAND_NOISE = (
-    1e-5  # the most that rounding can explain of a smooth integrand's relative residual
-)
+HIDDEN = 0.02  # a steep integrand can peak between a panel's nodes by this share of its fall
+INTEGRAND_NOISE = 1e-5  # the most that rounding can explain of a smooth integrand's residual
 
 
 @dataclass(frozen=True)
@@ -76,6 +72,8 @@ def integrate(
             rough &= (residual > INTEGRAND_NOISE) | (residual < before / 4)
         budget -= 2 * int(np.count_nonzero(rough))
         if budget < 0 or not rough.any():
+            if not found:
+                return Integrals(totals, row, left, right, values, log_errors)
             found.append((row, left, right, values, log_errors))
             columns = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
             return Integrals(totals, *columns)

@@ -3,11 +3,15 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from raresum.numerics.arrays import Array
+from raresum.numerics.arrays import EPSILON, Array
 
 # End nodes see a jump that Gauss nodes would miss. They sit just inside, so that a jump
 # on the panel's edge is seen from one side only.
 INSET = 1e-9
+# An interpolant's error changes sign at each node. On 17 nodes, aliasing leaves at most this
+# share of a residual in an integral.
+AVERAGED = 0.004
+ROUNDING = 16 * EPSILON  # what rounding leaves in a coefficient, relative to the values
 
 
 class Rule:
@@ -37,10 +41,15 @@ class Rule:
         return np.maximum(last, before)
 
     def powers(self, values: Array) -> Array:
-        """Return the interpolant's coefficients of 1, t, t^2, ... for t in [-1, 1]."""
+        """Return the interpolant's coefficients of 1, t, t^2, ... for t in [-1, 1].
+
+        They end at the last degree that is more than rounding: a lognormal's table is a parabola.
+        """
         # In two steps: the matrices' product would amplify the rounding of large values.
         series = np.einsum("ki,ij->kj", self._to_chebyshev, values)
-        return np.einsum("ki,ij->kj", self._to_powers, series)
+        matters = (np.abs(series) > ROUNDING * np.abs(values).max(axis=0)).any(axis=1)
+        size = int(np.flatnonzero(matters).max(initial=1)) + 1
+        return np.einsum("ki,ij->kj", self._to_powers[:size, :size], series[:size])
 
 
 COARSE = Rule(9)

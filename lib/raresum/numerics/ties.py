@@ -27,6 +27,8 @@ def snap(values: Any, size: Any) -> Array:
 def plus(a: Any, b: Any) -> Array:
     """Add as a user would: rounding neither piles up in decimals nor survives a cancellation."""
     total = np.add(a, b)
+    if not np.ndim(total) and not (a and b):  # frames mostly start at 0
+        return np.asarray(total, float)
     return np.where((a == 0) | (b == 0), total, snap(total, np.abs(a) + np.abs(b)))
 
 

@@ -24,7 +24,7 @@ from raresum.numerics.arrays import (
 from raresum.numerics.quadrature import Integrals, LogIntegrand, integrate
 from raresum.numerics.rules import COARSE, FINE
 from raresum.tables.density import Density
-from raresum.tables.fitting import NOTHING, Accuracy, spanning, tabulate
+from raresum.tables.fitting import NOTHING, Accuracy, Outline, spanning, tabulate
 from raresum.tables.flaws import Flaws
 from raresum.tables.frame import Frame
 from raresum.tables.table import Piece
@@ -36,6 +36,7 @@ CROWDED = 100  # with more edges, panels are so narrow that few nodes serve
 MAX_FEATURES = 1500  # breaks or modes given an edge of their own
 FEW_BREAKS = 32  # these keep their edges until the sum is smooth
 SMOOTH_TERMS = 12  # a sum of more terms has more derivatives than a panel can tell
+ENOUGH_REACH = 0.75  # of the way from the peak to the sum of the parts' ends: still past the depth
 
 
 class Pair(ABC):
@@ -74,7 +75,7 @@ class Pair(ABC):
 
     def _log_density(self, z: Array, accuracy: Accuracy) -> Array:
         batches = (z[i : i + self.batch] for i in range(0, z.size, self.batch))
-        totals = [self.integrals(b, accuracy.tolerance, totals_only=True) for b in batches]
+        totals = [self.integrals(b, accuracy.in_integrals, totals_only=True) for b in batches]
         return np.concatenate([total.log_totals for total in totals])
 
     def _worn(self, breaks: Array) -> Array:
@@ -151,11 +152,30 @@ class Convolution(Pair):
         self.frame = Frame(*ends, unit)
         self._a, self._b = self._part(first), self._part(second)
 
-        self._breaks = self._worn(self._combine(*map(corners, self.parts)))
-        modes = self._combine(first.density.modes, second.density.modes)
-        modes = modes[:: 1 + modes.size // MAX_FEATURES] if modes.size > 1 else NOTHING
+        self._breaks = modes = NOTHING
+        if not self._unbounded or any(part.breaks.size for part in self.parts):
+            self._breaks = self._worn(self._combine(*map(corners, self.parts)))
+        if first.density.modes.size * second.density.modes.size > 1:
+            modes = self._combine(first.density.modes, second.density.modes)
+            modes = modes[:: 1 + modes.size // MAX_FEATURES]
         outline = self._add(first.density.outline.points, second.density.outline.points)
+        if self._unbounded:  # the rising flank is the plainer one, and needs no shoulder
+            rough = Outline(*outline)
+            end = self._short_of_a_seam(rough)
+            outline = rough._replace(left_shoulder=rough.peak, right_end=end).points
         self.edges = spanning(outline, self._breaks, modes)
+
+    def _short_of_a_seam(self, outline: Outline) -> float:
+        """Return the right end, drawn in if a part's table turns into its straight line near it.
+
+        Under a heavy tail the sum inherits that seam, and panels would crowd there for nothing.
+        """
+        a, b = self.parts
+        seams = self._add(
+            np.array([a.edges[-1], a.outline.peak]), np.array([b.outline.peak, b.edges[-1]])
+        )
+        reach = np.expm1(seams - outline.peak) / np.expm1(outline.right_end - outline.peak)
+        return float(seams[reach > ENOUGH_REACH].min(initial=outline.right_end))
 
     def _part(self, piece: Piece) -> _Part:
         log_unit = float(np.log(piece.frame.unit / self.frame.unit))

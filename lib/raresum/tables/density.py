@@ -10,7 +10,7 @@ import numpy as np
 
 from raresum.numerics.arrays import Array, in_logs, log_difference
 from raresum.numerics.piecewise import Panels, Piecewise, end_slopes, invert
-from raresum.numerics.quadrature import Integrals, integrate
+from raresum.numerics.quadrature import integrate
 from raresum.tables.fitting import Accuracy, Outline, tail_shares
 from raresum.tables.flaws import NONE, Flaws
 
@@ -54,7 +54,7 @@ class Density:
         self.accuracy, self.origin, self.breaks, self.terms = accuracy, origin, breaks, terms
         panels, slopes = _trimmed(panels, accuracy)
         self.curve = Piecewise(panels, slopes)
-        self.log_mass = float(self._integrate(self.edges[None]).log_totals[0])
+        self.log_mass = float(self._integrate(self.edges[None], accuracy.in_integrals)[0])
         self.curve.powers[0] -= self.log_mass
         self.flaws = flaws + _roughness(panels, accuracy)
         if normalised:
@@ -91,15 +91,15 @@ class Density:
             (centres < self.outline.left_shoulder) | (centres > self.outline.right_shoulder)
         ]
 
-    def _integrate(self, edges: Array) -> Integrals:
-        tolerance = self.accuracy.tolerance / 10
-        return integrate(lambda _, z: self.curve.by_column(z), edges, tolerance)
+    def _integrate(self, edges: Array, tolerance: float) -> Array:
+        return integrate(lambda _, z: self.curve.by_column(z), edges, tolerance).log_totals
 
     def _log_masses(self, left: Array, right: Array) -> Array:
         """Integrate over intervals, each within one panel."""
         edges = np.column_stack([left, right])
         batches = np.array_split(edges, 1 + len(edges) // BATCH)
-        return np.concatenate([self._integrate(batch).log_totals for batch in batches])
+        tolerance = self.accuracy.in_integrals / 10  # a tail adds many of them up
+        return np.concatenate([self._integrate(batch, tolerance) for batch in batches])
 
     @cached_property
     def _cumulative(self) -> Array:

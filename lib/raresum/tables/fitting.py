@@ -9,7 +9,7 @@ import numpy as np
 
 from raresum.numerics.arrays import Array, Curve, distinct
 from raresum.numerics.piecewise import Panels, Piecewise, fit
-from raresum.numerics.rules import COARSE, FINE, Rule
+from raresum.numerics.rules import AVERAGED, COARSE, FINE, Rule
 from raresum.tables.flaws import NONE, Flaws
 
 DROPS = np.array([14.0, 3.0])  # falls from the peak, in nats, to a density's foot and shoulder
@@ -31,6 +31,11 @@ class Accuracy:
     @property
     def rule(self) -> Rule:
         return FINE if self.tolerance < COARSE_TOLERANCE else COARSE
+
+    @property
+    def in_integrals(self) -> float:
+        """The residual that an integrand may keep, for its integral to be within the tolerance."""
+        return self.tolerance / AVERAGED if self.rule is FINE else self.tolerance
 
     @property
     def margin(self) -> float:
