@@ -116,6 +116,10 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, message, s
     assert read(content, **settled).values.tolist() == values
 
 
+def test_an_accountants_dash_is_zero(read):
+    assert read('Loss\n $ -   \n" $1,234.50 "\n-  $').values.tolist() == [0, 1234.5, 0]
+
+
 @pytest.mark.parametrize("bad", ["n/a", "NaN", "inf", "-", "#DIV/0!", "about 12", "1e999", "10²"])
 @pytest.mark.parametrize("place", [0, 1, 3])
 @pytest.mark.parametrize("beside", ["", "Ann;"])
@@ -136,6 +140,8 @@ def test_a_cell_that_is_no_number_is_named_by_its_row(read, bad, place, beside):
         ("", {}, "it is empty"),
         ("Loss\n", {}, "no numbers"),
         (",Loss\n1,\n2,", {}, "no column seems to hold the values"),
+        ("[1.5, 2.5, 3.5]", {}, "a single row"),
+        ("1 2 3 4 5", {}, "a single row"),
         ("NA\n3\n4", {}, "row 1 has 'NA'"),
         ("n,x\na,3\n\nb,\nc,4", {}, "row 4 is empty in column 'x'"),
         ("x\n1.5\n2.25\n3,5", {}, "row 4 has '3,5'.*decimal mark"),

@@ -42,6 +42,8 @@ def number(cell: Cell, mark: str) -> float:
     if (mark == "." or "." not in cell) and _PLAIN.fullmatch(plain := cell.replace(mark, ".")):
         return float(plain)
     text = _PRICED.sub("", _tidy(cell), count=1).strip()
+    if text == "-" and _PRICED.search(cell):  # a spreadsheet's accounting format writes 0 so
+        return 0.0
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = "-" + text[1:-1].strip()
     elif text.endswith("-"):  # as some ledgers write it

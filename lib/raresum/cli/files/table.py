@@ -87,6 +87,12 @@ class Table:
 
     def amounts(self, taken: int | None) -> int:
         """Return the one column of numbers that is not `taken`, an index or a date."""
+        if self.header is None and len(self.sample) == 1:
+            others = [
+                cell for cell in self.sample[0].cells if not (is_blank(cell) or is_date(cell))
+            ]
+            if len(others) > 1 + (taken is not None):
+                raise ValueError("it is a single row. Put each value in a row of its own")
         free = [column for column in self.numeric if column != taken]
         likely = [column for column in free if not self._only_labels(column)]
         # An index is no stand-in for another column, whose amounts may have been lost.
