@@ -10,7 +10,7 @@ import numpy as np
 
 from raresum.exact import errors
 from raresum.exact.engine import PROMISE, Engine, Reading, Value
-from raresum.exact.tabulated import Patient, Tabulated
+from raresum.exact.tabulated import Hasty, Patient, Tabulated
 from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array
 from raresum.tables.atoms import TooRough
@@ -29,7 +29,7 @@ class Solver(Engine):
 
     @cached_property
     def _tables(self) -> Tabulated:
-        return Tabulated(self.law)
+        return Tabulated(self.law) if self.law.is_leaf else Hasty(self.law)
 
     @cached_property
     def _patient(self) -> Tabulated:

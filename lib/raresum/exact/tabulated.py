@@ -68,7 +68,7 @@ def _share(error: float, terms: float) -> float:
 class Tabulated(Engine):
     """`error` is the relative error to aim at. It raises `TooRough` past its `patience`."""
 
-    patience = 1.0
+    patience, hasty = 1.0, False
 
     def __init__(self, law: Law, error: float = AIM) -> None:
         self.law, self.error = law, error
@@ -85,7 +85,7 @@ class Tabulated(Engine):
             accuracy = Accuracy(self.depth(number), self.tolerance)
             try:
                 with progress.Bar(" tables"):
-                    table = Builder(accuracy, self.patience).table(self.law)
+                    table = Builder(accuracy, self.patience, hasty=self.hasty).table(self.law)
                 self._rungs[number] = Rung(table, accuracy, self._inconsistency(table))
             except (TooRough, ArithmeticError):
                 self._rungs[number] = None
@@ -236,6 +236,12 @@ class Tabulated(Engine):
                 if or_raise and not found.value.error < self.error:
                     raise
                 return found, rung.inconsistency
+
+
+class Hasty(Tabulated):
+    """The first resort, for a law that a lattice can take over."""
+
+    hasty = True
 
 
 class Patient(Tabulated):

@@ -34,6 +34,9 @@ LATTICE_WORK = 1e-5  # one multiplication of atoms on a lattice
 SMOOTH_WORK = 4000  # what smooth densities need for one addition, however many are added
 STEP_BUDGET = 10_000  # past this in one addition, or
 TOTAL_BUDGET = 100_000  # past this in all that exceed `SMOOTH_WORK`, a lattice is the faster
+# For light tails a lattice costs the same at any depth, whereas each step of a table grows dearer.
+LIGHT_BUDGET = 1e6  # over the depth: the work on light tails past which a lattice is the faster
+LAW_BUDGET = 1500  # more for each distinct law, which a lattice must read too
 
 T = TypeVar("T")
 
@@ -45,12 +48,16 @@ class Tabulable(Protocol):
 
 
 class Builder:
-    """It raises `TooRough` past `patience` times the usual budget."""
+    """It raises `TooRough` past `patience` times the usual budget.
 
-    def __init__(self, accuracy: Accuracy, patience: float = 1.0) -> None:
+    A `hasty` one also does where tables would serve, but a lattice would be much faster.
+    """
+
+    def __init__(self, accuracy: Accuracy, patience: float = 1.0, *, hasty: bool = False) -> None:
         self.accuracy, self.patience = accuracy, patience
         self._made: dict[Hashable, Any] = {}
         self._spent = 0.0
+        self._light_budget = LIGHT_BUDGET / accuracy.depth if hasty else math.inf
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._made:
@@ -66,6 +73,8 @@ class Builder:
 
     @in_logs
     def table(self, law: Tabulable) -> Table:
+        if law not in self._made:
+            self._light_budget += LAW_BUDGET
         return self.once(law, lambda: law.table(self))
 
     def sum_of(self, groups: Sequence[tuple[Tabulable, int]]) -> Table:
@@ -153,11 +162,18 @@ class Builder:
             if max(work / STEP_BUDGET, self._spent / TOTAL_BUDGET) > self.patience:
                 raise TooRough
 
+    def _hasten(self, work: float, *pieces: Piece) -> None:
+        if all(piece.is_light for piece in pieces):
+            self._light_budget -= work
+            if self._light_budget < 0:
+                raise TooRough
+
     def _add_atoms(self, first: Atoms, second: Atoms) -> Atoms:
         if first is ORIGIN or second is ORIGIN:
             return second if first is ORIGIN else first
         addition = Addition(first, second)
         self._spend(addition.work * LATTICE_WORK)
+        self._hasten(addition.work * LATTICE_WORK)
         return addition.result().above_depth(self.accuracy.depth)
 
     def _joined(self, pieces: Sequence[Piece]) -> tuple[Piece, ...]:
@@ -187,11 +203,13 @@ class Builder:
         if a.frame.sign != b.frame.sign:
             if not (a.frame.bounded or b.frame.bounded):
                 self._spend(panels * max(a.density.breaks.size, 1) * max(b.density.breaks.size, 1))
+                self._hasten(panels**2, a, b)  # two tables, each with half as many panels
                 return subtract(a, b, self.accuracy)
             a, b = (a, self._reversed(b)) if b.frame.bounded else (self._reversed(a), b)
         convolution = Convolution(a, b)
         planned = convolution.edges.size * panels
         self._spend(planned)
+        self._hasten(max(planned, panels**2 / 2), a, b)
         piece = convolution.tabulated(self.accuracy)
         if piece.density.breaks.size or piece.density.modes.size > 1:
             self._spend(piece.density.edges.size * panels - planned)

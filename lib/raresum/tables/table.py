@@ -15,6 +15,7 @@ from raresum.tables.density import Density
 from raresum.tables.frame import Frame
 
 POLE_SLOPE = 0.99  # a log-density in z that falls more slowly than 1 has a pole in x
+LIGHT_FALL = 0.7  # in z, an exponential tail falls as fast as it is deep
 SLAB = 2**18  # pairs of a copy and a point that are read at once
 
 
@@ -36,6 +37,12 @@ class Piece:
         """Whether the density is infinite at its frame's start, and at its end."""
         rise, fall = self.density.curve.slopes
         return rise < POLE_SLOPE, self.frame.bounded and -fall < POLE_SLOPE
+
+    @property
+    def is_light(self) -> bool:
+        """Whether the tail falls about exponentially or faster, as its table ends."""
+        fall = -self.density.curve.slopes[1]
+        return self.frame.bounded or fall > LIGHT_FALL * self.density.accuracy.depth
 
     def at(self, shifts: Atoms) -> Piece:
         return Piece(self.density, self.frame, shifts)
