@@ -23,6 +23,7 @@ from raresum.numerics.arrays import Array, Curve
 from raresum.numerics.ties import snap, times
 from raresum.tables import flaws
 from raresum.tables.builder import Builder
+from raresum.tables.density import MAX_DEPTH
 from raresum.tables.fitting import NOTHING, Accuracy
 from raresum.tables.frame import END_Z
 from raresum.tables.table import Loose, Piece, Table
@@ -38,7 +39,7 @@ class Translation:
     """
 
     def __init__(self, law: Law) -> None:
-        self.flaws, self.depth = flaws.NONE, np.inf
+        self.flaws, self.depth = flaws.NONE, MAX_DEPTH
         self._builder = Builder(ACCURACY)
         self._made: dict[Law, tuple[Node, Loose]] = {}
         self.tree, self.loose = self._of(law)
