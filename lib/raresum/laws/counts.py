@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from raresum.exact.engine import AIM, FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.convert import MAX_TERMS, as_law
 from raresum.laws.discrete import Discrete
-from raresum.laws.empirical import Empirical
 from raresum.laws.formulas import scipy_name
 from raresum.numerics.arrays import Array, in_logs, log_shares
-from raresum.tables.atoms import NO_ATOMS
+from raresum.tables.atoms import NO_ATOMS, TooRough
 from raresum.tables.builder import Builder
+from raresum.tables.fitting import Accuracy
 from raresum.tables.series import series
 from raresum.tables.table import ZERO, Table
 
@@ -184,13 +185,12 @@ def as_count(count: Any) -> Count:
 
 
 def _is_whole(law: Law) -> bool:
-    if isinstance(law, Empirical):
-        return not (law.atoms.values % 1).any()
-    return law.lower % 1 == 0 and (isinstance(law, Discrete) or not law.expect(_fraction))
-
-
-def _fraction(count: Array) -> Array:
-    return count % 1
+    if isinstance(law, Discrete):
+        return law.loc % 1 == 0
+    try:
+        return not (Builder(Accuracy(FLOAT_DEPTH, AIM)).table(law).atoms.values % 1).any()
+    except TooRough:
+        raise ValueError("count takes too many distinct values to be listed") from None
 
 
 def _within_limit(count: Count) -> Count:
