@@ -1,14 +1,12 @@
-"""The tables on fading links, at settings for which closed forms exist."""
+"""The tables on a radio link, at settings for which closed forms exist."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import stats
 
 import raresum as rs
-from raresum.study.applications import figures, links
-from raresum.study.applications.parameters import ApplicationParameters
+from raresum.study.applications import links
 from raresum.study.applications.spot_checks import worst_gap
 from raresum.study.workspace import Workspace
 
@@ -18,37 +16,34 @@ def study():
     return Workspace(seed=1, quick=True)
 
 
-def test_combining_two_unequal_rayleigh_branches(study):
-    p = ApplicationParameters(link_branch_snrs_db=(10, 0), link_rice_k=0, link_target_outage=1e-12)
-    table = links.combining(study, p)
-    rows = table[table["combiner"] == "maximal ratio"]
-    x = rs.from_db(rows["threshold_db"])
-    assert_allclose((np.expm1(-x) - 10 * np.expm1(-x / 10)) / 9, rows["probability"], rtol=1e-6)
-    assert_allclose(links.equal_gain_loss(table).iloc[0, 0], rs.to_db(4 / 3) / 2, atol=1e-4)
-    assert_allclose(links.deep_fade_loss_db(2), rs.to_db(4 / 3) / 2)
-    assert worst_gap(table) < 4
-    assert "10, 0 dB" in figures.draw_combining(table).get_suptitle()
-
-
-def test_a_rare_outage_of_a_rayleigh_signal_depends_on_the_mean_interference_alone(study):
-    table = links.interference(study, ApplicationParameters(link_nakagami_m=1))
-    rarest = table[table["threshold_db"] == table["threshold_db"].min()]
-    mean = rs.from_db([10, 4, 1, -2, -5, -8]).sum() * np.exp((0.6 * np.log(10)) ** 2 / 2)
-    assert_allclose(rarest["probability"], rs.from_db(rarest["threshold_db"] - 30) * (1 + mean))
+def test_two_correlated_rayleigh_antennas_are_two_unequal_ones(study):
+    box = rs.fading.maximal_ratio([[5.5, 4.5], [4.5, 5.5]])
+    table = links.designs(study, {"box": [box]}, 1e-12)
+    x = rs.from_db(table["threshold_db"])
+    assert_allclose((np.expm1(-x) - 10 * np.expm1(-x / 10)) / 9, table["probability"], rtol=1e-6)
     assert worst_gap(table) < 4
 
 
-def test_error_rates(study):
-    table = links.error_rates(study, {"Nakagami": rs.fading.nakagami(0.75)}, branches=3)
-    formula = links.nakagami_error_rate(0.75, 3, rs.from_db(table["snr_db"].to_numpy()))
-    assert_allclose(table["probability"], formula, rtol=1e-6)
-    snr = stats.gamma(2.25, scale=rs.from_db(table["snr_db"][0]) / 0.75)
-    direct, _ = integrate.quad(lambda s: snr.pdf(s) * stats.norm.sf(np.sqrt(2 * s)), 0, np.inf)
-    assert_allclose(formula[0], direct, rtol=1e-6)
+def test_rayleigh_interferers_on_a_rayleigh_signal(study):
+    means = np.array([5, 1, 0.2])
+    interferers = [rs.fading.rayleigh(mean) for mean in means]
+    table = links.interference(study, rs.fading.rayleigh(1e3), interferers, 1e-9)
+    true, shortcut = (rows for _, rows in table.groupby("interference", sort=False))
+    x = rs.from_db(true["threshold_db"].to_numpy()) / 1e3
+    formula = -np.expm1(-x - np.log1p(np.outer(x, means)).sum(axis=1))
+    assert_allclose(true["probability"], formula, rtol=1e-6)
+    assert_allclose(formula[0], 1e-9, rtol=1e-5)
+    assert_allclose(shortcut["probability"], -np.expm1(-7.2 * x), rtol=1e-6)
+    assert worst_gap(table) < 4
 
 
-def test_a_spot_check_notices_a_wrong_value():
-    table = pd.DataFrame(
-        {"probability": [1e-9, 1e-8], "estimate": [1.1e-9, np.nan], "stderr": [1e-11, np.nan]}
-    )
-    assert worst_gap(table) == pytest.approx(10, rel=1e-3)
+def test_a_deep_outage_of_rayleigh_antennas_is_uniform_on_the_simplex():
+    terms, event = [rs.fading.rayleigh(mean) for mean in (100, 10, 1)], rs.below(1e-4)
+    values, weights = outages = rs.scenarios(terms, event, 4000, rng=1)
+    table = links.portrait("antenna", terms, outages)
+    share = stats.beta(1, 3).cdf(rs.from_db(table["outage_median_db"]) / 1e-4)
+    assert_allclose(share, 0.5, atol=4 * 0.5 / np.sqrt(4000))
+    assert_allclose(rs.from_db(table["usual_median_db"]), np.log(2) * np.array([100, 10, 1]))
+    assert (abs(table["largest"] - 1 / 3) < 4 * table["largest_stderr"]).all()
+    assert links.scenario_gap(terms, event, outages) < 4
+    assert links.scenario_gap(terms, event, (0.95 * values, weights)) > 5

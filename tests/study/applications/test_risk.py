@@ -1,4 +1,4 @@
-"""The tables on risk, and the published values for quantiles and ruin."""
+"""The tables on risk, against closed forms and published values."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import raresum as rs
-from raresum.study.applications import figures, risk
+from raresum.study.applications import contest, risk
 from raresum.study.applications.parameters import ApplicationParameters
-from raresum.study.applications.spot_checks import worst_gap
+from raresum.study.applications.spot_checks import gap, worst_gap
 from raresum.study.workspace import Workspace
 
 
@@ -36,40 +36,31 @@ def test_a_portfolio_of_one_asset_is_lognormal(study):
     assert worst_gap(table) < 4
 
 
-def test_aggregate_loss_has_the_published_quantile(study):
-    table = risk.aggregate_loss(study, ApplicationParameters(risk_tail_probability=1e-3))
-    assert_allclose(table["quantile"].iloc[-1], 5853.1, atol=0.06)  # Shevchenko, arXiv 1008.1108
+def test_losses_that_all_exhaust_the_retention_are_a_scaled_count(study):
+    count = stats.poisson(4)
+    year = rs.compound(count, rs.layer(rs.empirical([12, 90, 700]), width=10))
+    table = risk.fire(study, {("net", "list"): year}, 1e-9)
+    assert_allclose(table["quantile"], 10 * count.isf(table["level"]))
+    assert_allclose(table["probability"], count.sf(table["quantile"] / 10), rtol=1e-6)
     assert worst_gap(table) < 4
 
 
-def test_claim_laws_share_their_mean_and_variance():
-    assert_allclose([law.stats() for law in risk.claim_laws(3, 0.5).values()], [[3, 18]] * 3)
-
-
-@pytest.mark.parametrize(("reserve", "value"), [(14.892, 6.420023e-4), (60, 1.424734e-12)])
-def test_ruin_with_gamma_claims(reserve, value):
-    assert_allclose(risk.erlang_ruin(1, 5, reserve), value, rtol=1e-6)
-    found = rs.ruin_probability(stats.gamma(2), 1, 5, reserve, rtol=1e-3, rng=1)
-    assert found.converged
-    assert abs(found.value - value) < 4 * found.stderr + 1e-6 * value
-
-
-def test_ruin_table_with_exponential_claims(study):
-    p = ApplicationParameters(ruin_claim_shape=1, ruin_rate=3, ruin_premium=30)
-    rows = risk.ruin(study, p).query("claims == 'gamma'")
-    formula = 0.2 * np.exp(-0.8 * rows["reserve"] / 2)
-    assert (abs(rows["ruin"] - formula) <= 4 * rows["ruin_stderr"] + 1e-6 * formula).all()
-    assert_allclose(rows["one_claim"], np.exp(-rows["reserve"] / 2) / 4, rtol=1e-6)
+def test_gamma_lines_of_one_scale_share_by_their_shapes(study):
+    lines = {"small": rs.Sum([stats.gamma(1)]), "large": rs.Sum([stats.gamma(3)])}
+    table = risk.capital(study, lines, [1e-6, 1e-6])
+    shortfall = 4 * stats.gamma(5).sf(stats.gamma(4).isf(1e-6)) / 1e-6
+    assert_allclose(table["tail_mean"], shortfall, rtol=1e-6)
+    assert gap(table["part"], table["stderr"], shortfall * np.array([0.25, 0.75])) < 4
+    assert gap(table["share"], table["stderr"] / (shortfall - 4), [0.25, 0.75]) < 4
 
 
 def test_asmussen_kroese_fails_on_a_light_tail_only(study):
-    table = risk.contest(study, ApplicationParameters(contest_shapes=(0.2, 2), contest_terms=8))
+    table = contest.table(study, ApplicationParameters(contest_shapes=(0.2, 2), contest_terms=8))
     error = table.pivot(index="shape", columns="method", values="median_error")
     assert (error < 0.01).to_dict("list") == {
         "asmussen-kroese": [True, False],
         "flex-soc": [True, True],
     }
-    assert figures.draw_contest(table).get_suptitle().startswith("8 terms")
 
 
 @pytest.mark.parametrize(

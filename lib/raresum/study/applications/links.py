@@ -1,118 +1,102 @@
-"""The tables of the notebook on fading links."""
+"""The tables of the notebook on a radio link."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize
 
 import raresum as rs
-from raresum.numerics.arrays import Array
 from raresum.study.applications import spot_checks as spots
-from raresum.study.applications.parameters import ApplicationParameters
-from raresum.study.columns import Column, Deterministic
+from raresum.study.columns import Column, Deterministic, Sampled
 from raresum.study.workspace import Workspace
 
-POINTS = 21
+POINTS = 19
+DECILES = {"low": 0.1, "median": 0.5, "high": 0.9}
+DECILE_DRIFT_DB = 2.0  # how far a decile of the scenarios may move with another random stream
+
 COLUMNS: dict[str, Column] = spots.COLUMNS | {
-    "combiner": Deterministic("How the branches are combined"),
-    "branches": Deterministic("Number of diversity branches"),
-    "mean_snrs_db": Deterministic("Mean SNR of each branch", "dB"),
-    "rice_k": Deterministic("Rice's K of each branch, linear"),
+    "design": Deterministic("How the antennas are placed, and what the model leaves out"),
     "threshold_db": Deterministic("Threshold on the SNR or SINR", "dB", atol=1e-5),
-    "probability": Deterministic("Probability of an outage or a bit error, without sampling"),
+    "probability": Deterministic("Probability of an outage, without sampling"),
     "interference": Deterministic("Model of the interference"),
-    "interferers": Deterministic("Number of interferers"),
-    "shadowing_db": Deterministic("Spread of each interferer's power", "dB"),
-    "signal_db": Deterministic("Mean power of the wanted signal over the noise", "dB"),
-    "nakagami_m": Deterministic("Nakagami's m of the wanted signal"),
-    "fading": Deterministic("Fading law of each branch"),
-    "snr_db": Deterministic("Mean SNR per bit and branch", "dB"),
+    "kind": Deterministic("Whether the term is an antenna's SNR or an interferer's power"),
+    "term": Deterministic("The term's place in its sum, from 1"),
+    "largest": Sampled(
+        "Share of outages in which this term is the largest", stderr="largest_stderr"
+    ),
 }
+for _name, _level in DECILES.items():
+    _meaning = f"The term's {_level:.0%} quantile"
+    COLUMNS[f"usual_{_name}_db"] = Deterministic(f"{_meaning} at any time", "dB", atol=1e-5)
+    COLUMNS[f"outage_{_name}_db"] = Sampled(f"{_meaning} in an outage", "dB", atol=DECILE_DRIFT_DB)
 
 
-def combining(study: Workspace, p: ApplicationParameters) -> pd.DataFrame:
-    """The threshold at each outage from the target up, as branches are added."""
-    outages = np.geomspace(p.link_target_outage, 0.5, POINTS)
+def designs(study: Workspace, terms_of: Mapping[str, Sequence[Any]], target: float) -> pd.DataFrame:
+    """For each design, the SNR threshold at each probability of outage from the target up."""
+    outages = np.geomspace(target, 0.5, POINTS)
     curves = []
-    for combiner, amplitude in (("maximal ratio", False), ("equal gain", True)):
-        laws = [
-            rs.fading.rice(p.link_rice_k, rs.from_db(snr_db), amplitude=amplitude)
-            for snr_db in p.link_branch_snrs_db
-        ]
-        for size in range(2, len(laws) + 1):
-            sums = rs.Sum(laws[:size]).ppf(outages)
-            events = [rs.below(total) for total in sums]
-            curve = {
-                "combiner": combiner,
-                "branches": size,
-                "mean_snrs_db": ", ".join(f"{snr:g}" for snr in p.link_branch_snrs_db[:size]),
-                "rice_k": p.link_rice_k,
-                "threshold_db": rs.to_db(sums**2 / size if amplitude else sums),
-                "probability": outages,
-            }
-            checks = spots.spot_checks(study, f"{combiner} {size}", laws[:size], events)
-            curves.append(pd.DataFrame(curve | checks))
+    for name, terms in terms_of.items():
+        thresholds = rs.Sum(terms).ppf(outages)
+        curve = {"design": name, "threshold_db": rs.to_db(thresholds), "probability": outages}
+        checks = spots.spot_checks(study, name, terms, [rs.below(each) for each in thresholds])
+        curves.append(pd.DataFrame(curve | checks))
     return pd.concat(curves, ignore_index=True)
 
 
-def equal_gain_loss(table: pd.DataFrame) -> pd.DataFrame:
-    """The dB that equal gain loses to maximal ratio: a row per outage, a column per size."""
-    wide = table.pivot(index="probability", columns=["combiner", "branches"], values="threshold_db")
-    return pd.DataFrame(wide["maximal ratio"] - wide["equal gain"])
-
-
-def deep_fade_loss_db(branches: Any) -> Any:
-    """That loss as the outage goes to 0, if each power's density is finite and positive at 0."""
-    ratio = special.factorial(branches) / special.factorial(2 * branches)
-    return rs.to_db(2 * branches * ratio ** (1 / branches))
-
-
-def interference(study: Workspace, p: ApplicationParameters) -> pd.DataFrame:
-    """SINR outage with the true interferers, and with two shortcuts of the same mean power."""
-    signal = rs.fading.nakagami(p.link_nakagami_m, rs.from_db(p.link_signal_db))
-    medians = rs.from_db(p.link_interferers_db)
-    unequal = [rs.lognormal_db(level, p.link_shadowing_db) for level in p.link_interferers_db]
-    equal = [rs.lognormal_db(rs.to_db(medians.mean()), p.link_shadowing_db)] * medians.size
-    floor = 1 + sum(law.mean() for law in unequal)
-    ends = rs.to_db(signal.ppf([p.link_target_outage / 1000, 0.5]) / floor)
-    thresholds_db = np.linspace(np.floor(ends[0]), np.ceil(ends[1]), 7 if study.quick else POINTS)
+def interference(
+    study: Workspace, signal: Any, interferers: Sequence[Any], target: float
+) -> pd.DataFrame:
+    """SINR outage over unit noise, and the shortcut that holds the interference at its mean."""
+    total = rs.Sum(interferers)
+    floor = 1 + total.mean()
+    # At the lower end, neither a weak signal nor strong interference is likelier than the target.
+    ends = signal.ppf([target / 2, 0.5]) / (1 + np.array([total.isf(target / 2), total.isf(0.5)]))
+    lowest = _threshold_at(total, signal, target, *rs.to_db(ends))
+    thresholds_db = np.linspace(lowest, rs.to_db(ends[1]), 7 if study.quick else POINTS)
     events = [rs.sinr_outage(signal, rs.from_db(level), noise=1) for level in thresholds_db]
-
     models = {
-        name: {"probability": list(map(rs.Sum(terms).expect, events))}
-        | spots.spot_checks(study, name, terms, events)
-        for name, terms in (("unequal interferers", unequal), ("equal interferers", equal))
+        "shadowed interferers": {"probability": [total.expect(event) for event in events]}
+        | spots.spot_checks(study, "interference", interferers, events),
+        "constant interference": {"probability": signal.cdf(rs.from_db(thresholds_db) * floor)},
     }
-    models["constant interference"] = {"probability": signal.cdf(rs.from_db(thresholds_db) * floor)}
-    settings = {
-        "interferers": medians.size,
-        "shadowing_db": p.link_shadowing_db,
-        "signal_db": p.link_signal_db,
-        "nakagami_m": p.link_nakagami_m,
-        "threshold_db": thresholds_db,
-    }
-    curves = (pd.DataFrame({"interference": n} | settings | model) for n, model in models.items())
+    curves = (
+        pd.DataFrame({"interference": name, "threshold_db": thresholds_db} | model)
+        for name, model in models.items()
+    )
     return pd.concat(curves, ignore_index=True)
 
 
-def error_rates(study: Workspace, laws: dict[str, Any], branches: int) -> pd.DataFrame:
-    """The BPSK error rate after maximal-ratio combining, for laws of unit mean power."""
-    snrs_db = np.linspace(-5, 25, 7 if study.quick else 16)
-    payoffs = [_bpsk(gain) for gain in rs.from_db(snrs_db)]
-    curves = []
-    for name, law in laws.items():
-        terms = [law] * branches
-        curve = {"fading": name, "branches": branches, "snr_db": snrs_db}
-        curve["probability"] = list(map(rs.Sum(terms).expect, payoffs))
-        curves.append(pd.DataFrame(curve | spots.spot_checks(study, name, terms, payoffs)))
-    return pd.concat(curves, ignore_index=True)
+def portrait(kind: str, terms: Sequence[Any], outages: Any) -> pd.DataFrame:
+    """Each term's deciles at any time, and in the weighted scenarios of an outage."""
+    values, weights = outages
+    is_largest = values.argmax(axis=1)[:, None] == np.arange(len(terms))
+    table = pd.DataFrame({"kind": kind, "term": np.arange(1, len(terms) + 1)})
+    for name, level in DECILES.items():
+        table[f"usual_{name}_db"] = rs.to_db([term.ppf(level) for term in terms])
+        found = np.quantile(values, level, axis=0, weights=weights, method="inverted_cdf")
+        table[f"outage_{name}_db"] = rs.to_db(found)
+    table["largest"], table["largest_stderr"] = spots.weighted_mean(is_largest, weights)
+    return table
 
 
-def nakagami_error_rate(m: float, branches: int, snr: Array) -> Array:
-    """Its closed form under Nakagami fading: a tail of Student's law."""
-    return special.stdtr(2 * m * branches, -np.sqrt(2 * branches * snr))
+def scenario_gap(terms: Sequence[Any], event: Any, outages: Any) -> float:
+    """The standard errors by which the scenarios' totals miss their law given the event."""
+    values, weights = outages
+    totals, total = values.sum(axis=1), rs.Sum(terms)
+    middle = np.median(totals)
+
+    def squashed(s: Any) -> Any:  # bounded, so that its standard error can be trusted
+        return s / (s + middle)
+
+    exact = total.expect(lambda s: event(s) * squashed(s)) / total.expect(event)
+    return spots.gap(*spots.weighted_mean(squashed(totals), weights), exact)
 
 
-def _bpsk(gain: float) -> Any:
-    return lambda total: special.ndtr(-np.sqrt(2 * gain * total))
+def _threshold_at(total: Any, signal: Any, outage: float, low_db: float, high_db: float) -> float:
+    def excess(level_db: float) -> float:
+        event = rs.sinr_outage(signal, rs.from_db(level_db), noise=1)
+        return float(np.log(total.expect(event) / outage))
+
+    return float(optimize.brentq(excess, low_db, high_db, xtol=1e-7))

@@ -18,17 +18,23 @@ class ApplicationParameters(BaseModel):
         (20.0, 18.0, 15.0, 11.0),
         min_length=2,
         max_length=8,
-        description="The mean SNR of each diversity branch, in dB, in the order they are added",
+        description="The mean SNR at each antenna, before shadowing, in dB",
     )
     link_rice_k: float = Field(
-        2.0, ge=0, le=100, description="Rice's K of each branch: linear, not in dB"
+        2.0, ge=0, le=100, description="Rice's K at each antenna: linear, not in dB"
+    )
+    link_correlation: float = Field(
+        0.8, ge=0, le=0.99, description="The correlation of neighbouring antennas in one box"
+    )
+    link_hall_shadowing_db: float = Field(
+        4.0, ge=1, le=12, description="The spread of the shadowing on the way to an antenna, in dB"
     )
     link_target_outage: _Rare = Field(1e-9, description="The outage that the link must meet")
     link_signal_db: _Level = Field(
         30.0, description="The mean power of the wanted signal over the noise, in dB"
     )
     link_nakagami_m: float = Field(
-        4.0, ge=0.5, le=20, description="Nakagami's m, of the wanted signal and for the error rate"
+        4.0, ge=0.5, le=20, description="Nakagami's m of the wanted signal"
     )
     link_interferers_db: tuple[_Level, ...] = Field(
         (10.0, 4.0, 1.0, -2.0, -5.0, -8.0),
@@ -51,10 +57,20 @@ class ApplicationParameters(BaseModel):
         description="The standard deviation of each asset's log-return over the horizon",
     )
     loss_frequency: float = Field(
-        100.0, ge=1, le=1000, description="The mean number of losses in a year"
+        100.0, ge=1, le=1000, description="The mean number of fire losses in a year"
     )
     loss_sigma: float = Field(
         2.0, ge=0.25, le=3, description="The standard deviation of the logarithm of one loss"
+    )
+    loss_list_size: int = Field(1000, ge=10, le=5000, description="The past losses on the list")
+    loss_retention: int = Field(
+        500,
+        ge=10,
+        le=10_000,
+        description="The most that the insurer keeps of one loss, in thousands",
+    )
+    capital_tail_probability: float = Field(
+        0.005, ge=1e-6, le=0.05, description="The tail probability at which capital is held"
     )
     ruin_claim_mean: _Amount = Field(2.0, description="The mean of one claim")
     ruin_claim_shape: float = Field(
@@ -64,7 +80,7 @@ class ApplicationParameters(BaseModel):
     ruin_premium: _Amount = Field(5.0, description="The premium per unit of time")
     ruin_max_reserve: _Amount = Field(60.0, description="The largest reserve in the ruin curves")
     risk_tail_probability: _Rare = Field(
-        1e-9, description="The smallest tail probability of the portfolio, losses and contest"
+        1e-9, description="The smallest tail probability of the fire losses, assets and contest"
     )
     contest_terms: int = Field(
         10, ge=2, le=50, description="The terms of the sum on which the two samplers compete"

@@ -1,0 +1,65 @@
+"""Each assertion of notebooks 8 and 9 stops a plausible wrong result."""
+
+import ast
+from functools import cache
+
+import pytest
+
+from notebook_checks import NotebookRun, messages_in, source_of
+
+
+def spoilt(assertion, table, change):
+    """Change a table's columns just before an assertion on it."""
+    return assertion, f"{table} = {table}.eval({change!r})\n{assertion}"
+
+
+MISTAKES = {
+    "08_fading_links": {
+        "two antennas follow the formula": ("[[1, r], [r, 1]]", "[[1, r**2], [r**2, 1]]"),
+        "the modes add up to the box": ("rotation.T @ direct", "rotation @ direct"),
+        "sampling meets each curve, within 5 standard errors": spoilt(
+            "assert worst_gap(designs)", "designs", "probability = 1.05 * probability"
+        ),
+        "sampling meets the SINR curve": spoilt(
+            "assert worst_gap(interference)", "interference", "estimate = 0 * estimate"
+        ),
+        "the totals have the right law": (
+            "rs.scenarios(terms, event,",
+            "rs.scenarios(terms, rs.below(0.8 * rs.from_db(promise_db['spread out'])),",
+        ),
+    },
+    "09_risk_and_ruin": {
+        "the VaR is the published one": ("stats.poisson(100)", "stats.binom(10_000, 0.01)"),
+        "the twisted FFT agrees with the library": ("np.arange(level + 1,", "np.arange(level,"),
+        "sampling meets the list's curve, within 5 standard errors": spoilt(
+            "assert worst_gap(curves)", "curves", "probability = 1.1 * probability"
+        ),
+        "the parts add up to ES": spoilt("for alpha, rows in", "capital", "part = 0.95 * part"),
+        "sampling meets the portfolio's curve": spoilt(
+            "assert worst_gap(assets)", "assets", "probability = 1.05 * probability"
+        ),
+        "ruin lies within its bounds at every reserve": spoilt(
+            "assert ruin.worst_gap", "ruins", "ruin = ruin * (1 + 0.1 * (reserve > 0))"
+        ),
+        "its 95% intervals hold the truth that often": spoilt(
+            "flex = race[", "race", "coverage = 0.85 * coverage"
+        ),
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def run_of(tmp_path_factory):
+    return cache(lambda name: NotebookRun(name, tmp_path_factory.mktemp(name)))
+
+
+@pytest.mark.parametrize("name", MISTAKES)
+def test_every_assertion_has_a_mistake_to_catch(name):
+    assert sorted(messages_in(ast.parse(source_of(name)))) == sorted(MISTAKES[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [(name, message) for name in MISTAKES for message in MISTAKES[name]]
+)
+def test_a_wrong_result_stops_the_notebook(run_of, name, message):
+    assert run_of(name).is_stopped(message, *MISTAKES[name][message])
