@@ -136,6 +136,13 @@ def test_only_names_what_it_leaves_behind(source, out):
     assert lines[-1] == "Made from tables that have since changed: 02_claims"
 
 
+def test_only_names_the_results_of_an_older_notebook(source, out):
+    lines = []
+    write_notebook(source / "02_claims.ipynb", "")
+    runner.reproduce(notebooks_in(source), {}, out, only=["1"], report=lines.append)
+    assert lines[-1] == "Made by another version of the notebook, and not rerun: 02_claims"
+
+
 def test_failure_names_the_cell_keeps_earlier_results_and_resumes(source, out):
     before = contents(out)
     with pytest.raises(NotebookError, match=r"02_claims.ipynb failed in cell 5 of 5: .* positive"):

@@ -92,7 +92,14 @@ def reproduce(
                     claimed |= results[name].record.tables.keys()
 
         folder.publish({name: r for name, r in results.items() if name in recipes or only})
-        if stale := [name for name, r in folder.published().items() if _lags(r, folder.root)]:
+        results = folder.published()
+        if older := [
+            name
+            for name, result in results.items()
+            if name in recipes and result.record.recipe.source_sha256 != recipes[name].source_sha256
+        ]:
+            report(f"Made by another version of the notebook, and not rerun: {', '.join(older)}")
+        if stale := [name for name, result in results.items() if _lags(result, folder.root)]:
             report(f"Made from tables that have since changed: {', '.join(stale)}")
 
 
