@@ -106,6 +106,8 @@ class Tabulated(Margin):
 @in_logs
 def quantiles(law: Law, scores: Array) -> Array:
     """Return a law's values at a vector of normal scores."""
+    if not scores.size:
+        return scores
     odds = special.log_ndtr(scores) - special.log_ndtr(-scores)
     values = law.quantile(odds) if isinstance(law, Continuous) else law.engine.quantile(odds).values
     return values.clip(max(law.lower, -HUGE), min(law.upper, HUGE))

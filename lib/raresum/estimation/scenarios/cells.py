@@ -75,7 +75,7 @@ class Cells:
         self._fits = is_inner & (self.low == self.high)
         if self._law.has_density:
             some = is_inner & ~self._fits & np.isfinite(self._odds).all(axis=0)
-            odds = np.linspace(*self._odds[:, some], NODES.size)[1:-1]
+            odds = np.linspace(self._odds[0, some], self._odds[1, some], NODES.size)[1:-1]
             rises[1:-1, some] = self._quantile(odds.ravel()).reshape(odds.shape) - self.low[some]
             bumps = np.abs(np.diff(rises, NODES.size - 1, axis=0)[0])  # as at a kink or a jump
             self._fits |= some & (bumps < 10 * LAW_ERROR * rises[-1])
