@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from raresum.exact import errors
-from raresum.exact.engine import PROMISE, Engine, Reading, Value
+from raresum.exact.engine import AIM, PROMISE, Engine, Reading, Value
 from raresum.exact.tabulated import Hasty, Patient, Tabulated
 from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array
@@ -24,12 +24,12 @@ BEYOND_REACH = f"{errors.ROUGH}, or features too narrow for floating point, to b
 class Solver(Engine):
     """Tables come first. A law too rough for them goes to a lattice, then to slow tables."""
 
-    def __init__(self, law: Law) -> None:
-        self.law = law
+    def __init__(self, law: Law, aim: float = AIM) -> None:
+        self.law, self._aim, self._enough = law, aim, PROMISE * (aim / AIM)
 
     @cached_property
     def _tables(self) -> Tabulated:
-        return Tabulated(self.law) if self.law.is_leaf else Hasty(self.law)
+        return (Tabulated if self.law.is_leaf else Hasty)(self.law, self._aim)
 
     @cached_property
     def _patient(self) -> Tabulated:
@@ -51,7 +51,7 @@ class Solver(Engine):
         values, bounds = np.full(asked.size, np.nan), np.full(asked.size, np.nan)
         causes = np.full(asked.size, "", object)
         for engine in self._engines():
-            unsure = np.flatnonzero(~(bounds <= PROMISE))
+            unsure = np.flatnonzero(~(bounds <= self._enough))
             try:
                 found = ask(engine, asked[unsure])
             except TooRough:
@@ -62,7 +62,7 @@ class Solver(Engine):
                 found.errors[better],
             )
             causes[unsure[better]] = found.cause
-            if (bounds <= PROMISE).all():
+            if (bounds <= self._enough).all():
                 break
         if np.isnan(values).any():
             raise ValueError(BEYOND_REACH)
@@ -88,7 +88,7 @@ class Solver(Engine):
             except TooRough:
                 continue
             best = found if best is None or found.error < best.error else best
-            if best.error <= PROMISE or best.cause in errors.OF_THE_PAYOFF:
+            if best.error <= self._enough or best.cause in errors.OF_THE_PAYOFF:
                 break
         if best is None:
             raise ValueError(BEYOND_REACH)

@@ -97,10 +97,10 @@ class Tabulated(Engine):
     def _inconsistency(self, table: Table) -> float:
         """Hold the table against the total mass, and the mean and variance that its parts give."""
         misses = [abs(table.log_mass)]
-        known = self.law.spread
         rays = [piece.density.curve.slopes[1] for piece in table.pieces if not piece.frame.bounded]
         light = max(rays, default=-np.inf) < -LIGHT_TAIL and not table.loose
-        if light and 0 < known.variance < np.inf and table.log_mass > -np.inf:
+        light = light and self.law.has_quick_spread and table.log_mass > -np.inf
+        if light and 0 < (known := self.law.spread).variance < np.inf:
             mean, variance = spread_of(table, self.tolerance)
             # Far from 0, a float's own rounding is a share of the spread.
             rounding = 1e-12 * abs(known.mean) / np.sqrt(known.variance) + known.error

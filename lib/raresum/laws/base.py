@@ -54,6 +54,7 @@ class Law(ABC):
     has_atoms: bool
     has_density: bool
     size: float = 1.0  # about how many single terms one draw takes
+    has_quick_spread = True  # whether its mean and variance are cheap enough to check answers by
     is_leaf = True  # whether engines see it whole, and not as a sum or mixture of its parts
 
     @property
@@ -197,6 +198,8 @@ class Law(ABC):
             return Reading(values, errors, "")
         found = self.engine.log_tail(x[asked], upper=upper, closed=closed, depth=depth)
         values[asked], errors[asked] = np.minimum(found.values, 0), found.errors
+        if not self.has_quick_spread:
+            return Reading(values, errors, found.cause)
         # Cantelli's inequality knows nothing of the engine.
         gap = np.maximum((x - self.spread.mean) * (1 if upper else -1), 0)
         log_bound = -np.logaddexp(0, 2 * np.log(gap) - np.log(self.spread.variance))

@@ -43,13 +43,14 @@ class Sum(Law):
     def __init__(self, terms: Any, *, progress: bool | None = None) -> None:
         self._progress = checks.switch("progress", progress)
         with wanted(progress):
-            self.terms = as_terms(terms)
+            self.terms = _independent(terms)
         self.groups: Counter[Law] = Counter()  # each distinct term, and its number of copies
         for law, copies in Counter(self.terms).items():
             for part, repeats in law.groups.items() if isinstance(law, Sum) else [(law, 1)]:
                 self.groups[part] += copies * repeats
         self.has_atoms = all(law.has_atoms for law in self.groups)
         self.has_density = any(law.has_density for law in self.groups)
+        self.has_quick_spread = all(law.has_quick_spread for law in self.groups)
         self.size = sum(copies * law.size for law, copies in self.groups.items())
 
     def __repr__(self) -> str:
@@ -90,6 +91,13 @@ class Sum(Law):
             for part in parts:
                 total = plus(total, part) if self.has_atoms else total + part
         return total
+
+
+def _independent(terms: Any) -> tuple[Law, ...]:
+    """Check the terms. Those that share one factor become one law."""
+    from raresum.dependent.one_factor import as_independent  # which is made of sums
+
+    return as_terms(as_independent(terms))
 
 
 def sample_sums(law: Law, counts: np.ndarray, rng: np.random.Generator) -> Array:

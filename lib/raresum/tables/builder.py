@@ -117,7 +117,7 @@ class Builder:
             return second if first is ZERO else first
         progress.tick()
         if first.pieces and second.pieces:
-            first, second = self._compact(first), self._compact(second)
+            first, second = self.compact(first), self.compact(second)
         twins = first is second
         log_twice = math.log(2) if twins else 0.0  # twins give each unequal pair twice
 
@@ -186,7 +186,7 @@ class Builder:
             raise TooRough
         return tuple(piece for piece in joined if len(piece.shifts))
 
-    def _compact(self, table: Table) -> Table:
+    def compact(self, table: Table) -> Table:
         if len(table.pieces) == 1:
             return table
         return self.once(

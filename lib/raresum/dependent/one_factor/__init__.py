@@ -1,0 +1,130 @@
+"""The sum of terms whose normal scores share one factor, computed without sampling.
+
+Score i is b[i] F + sqrt(1 - b[i]²) E[i], where b holds the loadings, and the factor F and the E are
+independent standard normals. Given F the terms are independent, so each answer is the mean over F
+of that for an ordinary sum.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from raresum.dependent.margins import quantiles
+from raresum.dependent.one_factor.averaging import Given, average
+from raresum.dependent.one_factor.engine import FactorEngine
+from raresum.dependent.one_factor.given import Conditionals, aimed
+from raresum.dependent.one_factor.mixing import mixed_table
+from raresum.dependent.one_factor.rigid import RigidEngine
+from raresum.dependent.one_factor.scores import Groups
+from raresum.dependent.terms import Correlated, as_vectors
+from raresum.exact.engine import AIM, FLOAT_DEPTH, Engine
+from raresum.laws.base import Law, Spread
+from raresum.laws.continuous import LogNormal
+from raresum.laws.product import Product
+from raresum.laws.sum import Sum
+from raresum.laws.support import Support
+from raresum.model.payoffs import Power
+from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.ties import plus
+from raresum.tables.builder import Builder
+from raresum.tables.table import Table
+
+
+def as_independent(terms: Any) -> Any:
+    """Return what `Sum` was given, with correlated terms turned into the law of their sum."""
+    if as_vectors(terms):
+        raise ValueError("Sum takes no vector terms: use estimate(terms, payoff) for them")
+    if not isinstance(terms, Correlated):
+        return terms
+    if terms.loadings is None:
+        raise ValueError(
+            "Sum takes a correlation of one common factor: one number that is not negative, or a "
+            "matrix whose entry (i, j) is b[i] b[j]. For this one, use estimate(terms, payoff)"
+        )
+    return one_factor(terms.terms, terms.loadings) if terms.loadings.any() else terms.terms
+
+
+def one_factor(terms: Sequence[Law], loadings: Array, aim: float = AIM) -> Law:
+    """Return the law of the sum. A larger `aim` for the relative error takes fewer nodes."""
+    # A constant has no score to speak of.
+    pairs = [
+        (law, float(b) * (law.lower < law.upper)) for law, b in zip(terms, loadings, strict=True)
+    ]
+    if sum(loading != 0 for _, loading in pairs) < 2:
+        return aimed(Sum(terms), aim)
+    groups = Counter(pairs)
+    product = _lognormal_product(groups)
+    return aimed(product, aim) if product else OneFactor(groups, aim)
+
+
+def _lognormal_product(groups: Groups) -> Law | None:
+    """Return the sum as a product, if the factor multiplies every term by the same lognormal."""
+    rests, shared = [], set()
+    for (law, loading), copies in groups.items():
+        if not isinstance(law, LogNormal) or abs(loading) == 1:
+            return None
+        shared.add(law.sigma * loading)
+        rests += [LogNormal(law.mu, law.sigma * np.sqrt((1 - loading) * (1 + loading)))] * copies
+    return Product(LogNormal(0.0, abs(shared.pop())), Sum(rests)) if len(shared) == 1 else None
+
+
+class OneFactor(Law):
+    has_quick_spread = False
+
+    def __init__(self, groups: Groups, aim: float) -> None:
+        self._groups, self._given = groups, Conditionals(groups, aim)
+        self._apart = self._given.apart
+        self.has_atoms, self.has_density = self._apart.has_atoms, self._apart.has_density
+        self.size = self._apart.size
+
+    def __repr__(self) -> str:
+        return f"<sum of {len(self._apart.terms):,} correlated terms>"
+
+    @cached_property
+    def engine(self) -> Engine:
+        if self._given.free:
+            return FactorEngine(self, self._given)
+        return RigidEngine(self, self._groups)
+
+    @property
+    def extent(self) -> Support:
+        """With loadings of both 1 and -1, the sum may not reach these ends."""
+        return self._apart.extent
+
+    @cached_property
+    @in_logs
+    def spread(self) -> Spread:
+        mean, variance, error = self._apart.spread
+        if not np.isfinite(variance):
+            return Spread(mean, variance, error)
+        if not self._given.free:
+            square = self.engine.expectation(Power(mean, 2))
+            return Spread(mean, square.number, max(error, square.error))
+
+        def read(factor: float, _: Indices) -> Given:
+            law, shift = self._given.at(factor)
+            square = law.spread.variance + np.square(law.spread.mean + shift - mean)
+            return Given(np.log(square), law.spread.error, "")
+
+        found = average(read, 1, self._given.aim, FLOAT_DEPTH)[1]
+        return Spread(mean, float(np.exp(found.values[0])), max(error, found.errors[0]))
+
+    def table(self, builder: Builder) -> Table:
+        if self._given.rigid:
+            raise ValueError(
+                "a sum with a correlation of 1 or -1 to its common factor cannot be part of "
+                "another law"
+            )
+        return mixed_table(self._given, builder)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        factor, total = rng.standard_normal(size), np.zeros(size)
+        for (law, loading), copies in self._groups.items():
+            for _ in range(copies):
+                scores = loading * factor + np.sqrt(1 - loading**2) * rng.standard_normal(size)
+                part = quantiles(law, scores)
+                total = plus(total, part) if self.has_atoms else total + part
+        return total

@@ -1,0 +1,115 @@
+"""Each question about a one-factor sum is the mean of that about a sum of independent terms."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from raresum.dependent.one_factor.averaging import Given, average
+from raresum.dependent.one_factor.given import Conditionals
+from raresum.dependent.one_factor.inversion import invert_tails
+from raresum.exact.engine import FLOAT_DEPTH, Engine, Reading, Value
+from raresum.laws.base import Law
+from raresum.model.payoffs import Excess, Function, Payoff
+from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.ties import plus
+from raresum.tables.density import MAX_DEPTH
+
+BATCH = 256  # points that are averaged at once, to bound memory
+ASIDE = -30.0  # a point with a tail of this logarithm lies to one side of a law
+MOVING_ATOMS = "a term with a loading of 1 or -1 spreads the other terms' atoms into a density"
+
+Question = Callable[[Law, Array], Given]  # about the sum of the free terms, at points for it
+
+
+class FactorEngine(Engine):
+    def __init__(self, law: Law, conditionals: Conditionals) -> None:
+        self._law, self._given = law, conditionals
+
+    @in_logs
+    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        def score(law: Law, at: Array) -> Given:
+            own = law.read_tail(at, upper=upper, closed=closed, depth=MAX_DEPTH)
+            likely = own.values > np.log(0.5)
+            other = law.read_tail(at[likely], upper=not upper, closed=not closed, depth=MAX_DEPTH)
+            scores = special.ndtri_exp(_within_depth(own.values))
+            scores[likely] = -special.ndtri_exp(_within_depth(other.values))
+            return Given(scores, own.errors, own.cause)
+
+        slope = self._given.slope * (1 if upper else -1)
+        return self._average(score, x, depth, scores=True, slope=slope)
+
+    @in_logs
+    def log_density(self, x: Array, *, depth: float) -> Reading:
+        if self._given.smears_atoms:
+            return Reading(np.full(x.size, np.nan), np.full(x.size, np.inf), MOVING_ATOMS)
+        return self._average(_local(lambda e, at: e.log_density(at, depth=MAX_DEPTH)), x, depth)
+
+    @in_logs
+    def log_mass(self, x: Array) -> Reading:
+        return self._average(_local(lambda engine, at: engine.log_mass(at)), x, FLOAT_DEPTH)
+
+    def quantile(self, log_odds: Array) -> Reading:
+        return invert_tails(self._law, self._given.groups, log_odds)
+
+    @in_logs
+    def expectation(self, payoff: Payoff) -> Value:
+        # Given the factor, a term's tail is lighter, and may no longer show an infinite mean.
+        if isinstance(payoff, Excess) and self._given.apart.spread.mean == np.inf:
+            return Value(1.0, np.inf, 0.0, "")
+        seen: list[Value] = []
+
+        def read(factor: float, _: Indices) -> Given:
+            law, shift = self._given.at(factor)
+            seen.append(found := law.value_of(_Shifted(payoff, shift) if shift else payoff))
+            return Given(found.log_abs, found.error, found.cause, signs=found.sign)
+
+        slope = self._given.slope if isinstance(payoff, Excess) else 0
+        signs, found = average(read, 1, self._given.aim, FLOAT_DEPTH, slope=slope)
+        if found.values[0] == -np.inf:  # each node knows whether its 0 is to be believed
+            return max(seen, key=lambda value: value.error)
+        return Value(float(signs[0]), float(found.values[0]), float(found.errors[0]), found.cause)
+
+    def _average(
+        self, question: Question, x: Array, depth: float, *, scores: bool = False, slope: int = 0
+    ) -> Reading:
+        def of_batch(batch: Array) -> Reading:
+            def read(factor: float, rows: Indices) -> Given:
+                law, shift = self._given.at(factor)
+                return question(law, plus(batch[rows], -shift))
+
+            return average(read, batch.size, self._given.aim, depth, scores=scores, slope=slope)[1]
+
+        readings = [of_batch(batch) for batch in np.array_split(x, 1 + x.size // BATCH)]
+        values, errors, _ = zip(*readings, strict=True)
+        cause = max(readings, key=lambda reading: reading.errors.max()).cause
+        return Reading(np.concatenate(values), np.concatenate(errors), cause)
+
+
+def _within_depth(logs: Array) -> Array:
+    return np.where(logs > -MAX_DEPTH, logs, -np.inf)
+
+
+def _local(ask: Callable[[Engine, Array], Reading]) -> Question:
+    """Return the question for a density or a mass, which vanishes on both sides of a law."""
+
+    def question(law: Law, x: Array) -> Given:
+        (errors, sides), values, cause = np.zeros((2, x.size)), np.full(x.size, -np.inf), ""
+        inside = law.extent.reaches(x, upper=True, closed=True) | (x == law.upper)
+        inside &= law.extent.reaches(x, upper=False, closed=True) | (x == law.lower)
+        if inside.any():
+            values[inside], errors[inside], cause = ask(law.engine, x[inside])
+        unseen = ~(values > -MAX_DEPTH)
+        for upper in (False, True):
+            tail = law.read_tail(x[unseen], upper=upper, closed=True, depth=-ASIDE)
+            sides[unseen] += (tail.values < ASIDE) * (1 if upper else -1)
+        return Given(_within_depth(values), errors, cause, sides=sides)
+
+    return question
+
+
+class _Shifted(Function):
+    def __init__(self, payoff: Payoff, shift: float) -> None:
+        inner = payoff.unchecked if isinstance(payoff, Function) else payoff
+        super().__init__(lambda s: inner(plus(s, shift)), payoff.jumps - shift)
+        self.is_plain = not isinstance(payoff, Function) or payoff.is_plain

@@ -1,0 +1,149 @@
+"""Sums with one common factor, against closed forms and plain quadrature over the factor."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import raresum as rs
+from raresum.dependent.one_factor import one_factor
+from raresum.dependent.one_factor.averaging import Given, average
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def total(terms, loadings):
+    matrix = np.outer(loadings, loadings)
+    np.fill_diagonal(matrix, 1)
+    return rs.Sum(rs.correlated(terms, matrix))
+
+
+# From an independent quadrature over the factor, each with its own relative accuracy. The last is
+# the basket of Krekel et al., as QuantLib and PyFENG test it.
+@pytest.mark.parametrize(
+    ("law", "count", "correlation", "payoff", "value", "accuracy"),
+    [
+        (rs.lognormal_db(0, 3), 10, 0.5, rs.below(rs.from_db(-4)), 4.7937436e-11, 1e-6),
+        (stats.lognorm(0.25), 30, 0.9, rs.above(100), 2.160087e-07, 1e-6),
+        (rs.lognormal_db(0, 8), 10, 0.5, rs.above(1e5), 3.33084e-09, 1e-5),
+        (stats.gamma(2), 8, 0.3, rs.below(0.3), 1.049418e-08, 1e-5),
+        (stats.lomax(3), 5, 0.5, rs.above(2000), 7.29397e-10, 1e-5),
+        (stats.bernoulli(0.01), 100, 0.2, rs.above(70), 6.289111718e-10, 1e-8),
+        (
+            stats.lognorm(0.4 * 5**0.5, scale=25 * np.exp(-0.4)),
+            4,
+            0.5,
+            lambda s: np.maximum(s - 100, 0),
+            28.0073695,
+            1e-7,
+        ),
+    ],
+    ids=["shadowing", "assets", "one large", "gammas", "Lomax", "defaults", "basket"],
+)
+def test_known_values(law, count, correlation, payoff, value, accuracy):
+    found = rs.Sum(rs.correlated([law] * count, correlation)).expect(payoff)
+    assert_allclose(found, value, rtol=1e-6 + accuracy)
+
+
+@pytest.mark.parametrize(
+    ("curve", "scores", "expected"),
+    [
+        (lambda f: 100 * (f - 30.3), True, special.ndtr(-30.3 / 1.0001**0.5)),
+        (lambda f: np.inf if f > 3.3 else -np.inf, True, special.ndtr(-3.3)),
+        (stats.norm(7.3, 0.01).logpdf, False, stats.norm(0, 1.0001**0.5).pdf(7.3)),
+        (lambda f: 20 * f, False, np.exp(200)),
+        (
+            lambda f: np.log(max(f, 0.3) - 0.3),
+            False,
+            stats.norm.pdf(0.3) - 0.3 * stats.norm.sf(0.3),
+        ),
+    ],
+    ids=["steep and far", "jump", "narrow peak", "growing", "kink"],
+)
+def test_the_mean_over_the_factor_is_within_its_stated_error(curve, scores, expected):
+    def read(factor, rows):
+        return Given(curve(factor), 0.0, "")
+
+    found = average(read, 1, 1e-7, 800, scores=scores)[1]
+    assert abs(np.exp(found.values[0]) / expected - 1) < found.errors[0] + 1e-8 < 1e-6
+
+
+@pytest.mark.parametrize(
+    "loadings", [(0.9, -0.6, 0), (1, 0.5, 0.5), (1, -1, 1), (1, 1, 1)], ids=str
+)
+def test_normal_terms_have_a_normal_sum(loadings):
+    deviations, loadings = np.array([1, 2, 3]), np.array(loadings)
+    law = total([stats.norm(1, s) for s in deviations], loadings)
+    normal = stats.norm(
+        3, np.sqrt((deviations @ loadings) ** 2 + deviations**2 @ (1 - loadings**2))
+    )
+    x = normal.isf([0.4, 1e-12])
+    assert_allclose([law.sf(x), law.cdf(6 - x)], [[0.4, 1e-12]] * 2, rtol=1e-6)
+    assert_allclose(law.pdf(x), normal.pdf(x), rtol=1e-6)
+    assert_allclose([law.mean(), law.var()], normal.stats(), rtol=1e-6)
+    assert_allclose(law.isf(1e-12), x[1], rtol=1e-7)
+    shortfall = 3 + normal.var() * normal.pdf(x[0]) / 0.4
+    assert_allclose(law.expected_shortfall(0.4), shortfall, rtol=1e-6)
+    assert_allclose(law.expect(lambda s: s - 5), -2, rtol=1e-6)
+    assert stats.kstest(law.rvs(1000, rng=1), normal.cdf).pvalue > 1e-3
+
+
+def test_unequal_defaults_against_a_plain_recursion():
+    chances, losses = np.geomspace(1e-4, 0.2, 12), np.resize([1, 2, 5], 12)
+    loadings = np.resize([0.8, 0.5, -0.4, 0], 12)
+    factors, step = np.linspace(-14, 14, 1401, retstep=True)
+    masses = np.eye(1, losses.sum() + 1) * stats.norm.pdf(factors)[:, None] * step
+    for chance, loss, loading in zip(chances, losses, loadings, strict=True):
+        score = (special.ndtri(chance) + loading * factors[:, None]) / np.sqrt(1 - loading**2)
+        masses = special.ndtr(-score) * masses + special.ndtr(score) * np.roll(masses, loss, axis=1)
+    masses, values = masses.sum(axis=0), np.arange(losses.sum() + 1) / 10
+    tails = masses[::-1].cumsum()[::-1]
+
+    terms = [rs.product(n / 10, stats.bernoulli(p)) for n, p in zip(losses, chances, strict=True)]
+    law = total(terms, loadings)
+    assert_allclose(law.pmf(values), masses, rtol=1e-6)
+    assert_allclose(law.sf(values[:-1]), tails[1:], rtol=1e-6)
+    assert_allclose(law.expect(rs.at_least(0.3)), tails[3], rtol=1e-6)
+    assert law.isf([1.01 * tails[18], 0.99 * tails[18], 0.9]).tolist() == [1.7, 1.8, 0]
+    shortfall = values[18:] @ masses[18:] / tails[18]
+    assert_allclose(law.expected_shortfall(tails[18]), shortfall, rtol=1e-6)
+    assert law.pmf(0.15) == 0
+
+
+def test_mixed_terms_keep_their_atoms():
+    cover = rs.layer(stats.expon(), deductible=1, width=2)
+    law = rs.Sum(rs.correlated([cover] * 2, 0.6))
+    pair = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]], abseps=1e-12, releps=1e-10)
+    none, both = (pair.cdf([special.ndtri(p)] * 2) for p in (-np.expm1(-1), np.exp(-3)))
+    assert_allclose(law.pmf([0, 4]), [none, both], rtol=1e-6)
+    assert_allclose(law.expect(lambda s: s), 2 * cover.mean(), rtol=1e-6)
+
+
+def test_terms_that_the_factor_fixes():
+    together = rs.Sum(rs.correlated([stats.expon(), stats.expon(scale=2)], 1))
+    assert_allclose([together.sf(900), together.pdf(3)], [np.exp(-300), np.exp(-1) / 3], 1e-6)
+    # -ln U - ln(1 - U) is at least ln 4.
+    opposed, x = rs.Sum(rs.correlated([stats.expon()] * 2, -1)), np.array([1, 1.4, 5])
+    assert_allclose(opposed.cdf(x), np.sqrt(np.maximum(1 - 4 * np.exp(-x), 0)), rtol=1e-6)
+    coins = rs.Sum(rs.correlated([stats.bernoulli(0.3), stats.bernoulli(0.8)], -1))
+    assert_allclose(coins.pmf([0, 1, 2]), [0, 0.9, 0.1], rtol=1e-6)
+    assert coins.isf([0.05, 0.5]).tolist() == [2, 1]
+
+
+def test_no_correlation_is_independence_and_a_heavy_mean_stays_infinite():
+    terms = [stats.gamma(2), stats.poisson(3)]
+    assert rs.Sum(rs.correlated(terms, 0)).sf(40) == rs.Sum(terms).sf(40)
+    heavy = rs.Sum(rs.correlated([stats.pareto(0.9)] * 2, 0.5))
+    assert heavy.mean() == heavy.var() == np.inf
+
+
+def test_a_coarse_value_states_its_error():
+    joined = rs.correlated([stats.bernoulli(0.01)] * 100, 0.2)
+    found = one_factor(joined.terms, joined.loadings, aim=1e-3).value_of(rs.above(70))
+    assert abs(found.number / 6.289111718e-10 - 1) < found.error < 1e-2
+
+
+def test_other_dependence_is_sent_to_estimate():
+    row = 0.7 ** np.abs(np.subtract.outer(range(4), range(4)))
+    with pytest.raises(ValueError, match=r"one common factor.*estimate"):
+        rs.Sum(rs.correlated([stats.expon()] * 4, row))
