@@ -173,6 +173,31 @@ def test_ruin_from_data():
     assert_near(json.loads(run.stdout), 1 - 0.6 * np.exp(0.2))
 
 
+@pytest.mark.parametrize(
+    ("option", "variance", "is_sampled"),
+    [
+        ("0.5 --exact", 10, False),
+        ("50% --seed 1", 10, True),
+        ("-0.2 --seed 1", 1.6, True),
+        ("matrix.csv --seed 1", DECAY.sum(), True),
+        (f'"{DECAY.tolist()}" --seed 1', DECAY.sum(), True),
+    ],
+)
+def test_correlated_normals(option, variance, is_sampled, files):
+    result = answer(f"{NORMALS} --below -9 --correlation {option}")
+    assert_near(result, stats.norm.cdf(-9 / variance**0.5))
+    assert bool(result["samples"]) == is_sampled
+
+
+def test_one_factor_gives_quantiles_and_other_matrices_sampled_curves(files):
+    result = answer(f"{NORMALS} --correlation 0.5 --upper-quantile 1e-6")
+    assert_allclose(result["value"], stats.norm.isf(1e-6) * 10**0.5, 1e-6)
+    curve = answer(f"{NORMALS} --correlation matrix.csv --above 10 --to 20 --points 2 --seed 1")
+    right = stats.norm.sf(np.array([10, 20]) / DECAY.sum() ** 0.5)
+    for value, stderr, exact in zip(curve["values"], curve["stderrs"], right, strict=True):
+        assert_near({"value": value, "stderr": stderr}, exact)
+
+
 def test_sinr():
     assert_near(answer(f'{LINK} --sinr-below "−30 dB" --seed 1'), link_outage(1e-3))
     curve = answer(f"{LINK} --sinr-below -30dB --to -10dB --points 3")
@@ -228,6 +253,11 @@ def test_a_plot_replaces_a_file_only_when_forced():
     assert (raresum(line).exit_code, plot.read_text()) == (2, "mine")
     assert raresum(f"{line} --force").exit_code == 0
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_plot_names_the_data():
+    run = raresum("estimate --data - --above 1 --to 5 --plot a.svg", "$\\loss_{$\n3\n4")
+    assert (run.exit_code, "standard input" in Path("a.svg").read_text()) == (0, True)
 
 
 @pytest.mark.parametrize(

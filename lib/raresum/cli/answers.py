@@ -118,9 +118,9 @@ def quantile(asked: Rows, law: Any, option: str, text: str) -> Answer:
 
 
 def curve(
-    event: Event, ends: tuple[str, str], given: SimpleNamespace, options: dict[str, Any]
+    event: Event, start_text: str, data: Data, given: SimpleNamespace, options: dict[str, Any]
 ) -> Answer:
-    first, last = map(event.threshold, (event.option, "--to"), ends)
+    first, last = event.threshold(event.option, start_text), event.threshold("--to", given.to)
     sweep, plot, force = Sweep.between(first, last, given.points), given.plot, given.force
     if plot:
         check_plot(plot, force)
@@ -148,7 +148,7 @@ def curve(
     rows = [*event.rows, ("threshold t", event.question("t")), *points]
     answer = replace(_timed(rows, fields, not doubts, start, method), is_sampled=is_sampled)
     if plot:
-        lines = [f"{label or 'terms'}: {text}" for label, text in event.rows]
+        lines = [f"{label or 'terms'}: {text}" for label, text in data.rows[:1] + event.rows]
         lines[TITLE_LINES:] = ["..."] * (len(lines) > TITLE_LINES)
         title = "\n".join(lines + ["Do not rely on this curve: see the warning"] * bool(doubts))
         save_plot(
@@ -180,7 +180,7 @@ def _timed(
     footer = [
         ("converged", "yes" if converged else "NO: do not rely on this result"),
         ("method", method),
-        ("seconds", f"{seconds:.2g}"),
+        ("seconds", f"{seconds:.2g}" if seconds < 10 else f"{seconds:.0f}"),
     ]
     return Answer(_table(rows + footer), fields | {"converged": converged, "seconds": seconds})
 

@@ -25,7 +25,6 @@ def estimate(given: SimpleNamespace, option: str, text: str) -> Answer:
         event = Event.read(option, total, data.reader, given.signal, given.noise)
     data.close()
 
-    wants_samples = bool(options.keys() - {"progress"})
     if option not in EVENTS:
         law = total.law(option, given.progress)
         if option == "--summary":
@@ -33,12 +32,12 @@ def estimate(given: SimpleNamespace, option: str, text: str) -> Answer:
         else:
             answer = answers.quantile(total.rows, law, option, text)
     elif given.to is not None:
-        answer = answers.curve(event, (text, given.to), given, options)
-    elif given.exact or (total.is_correlated and not (total.needs_sampling or wants_samples)):
+        answer = answers.curve(event, text, data, given, options)
+    elif given.exact:
         answer = answers.exact(event, total.law("--exact", given.progress), text)
     else:
         answer = answers.estimate(event, text, options)
-    if wants_samples and not answer.is_sampled:
+    if options.keys() - {"progress"} and not answer.is_sampled:
         tell("Note: this is computed without sampling, so the sampling options have no effect.")
     return answer.about(data)
 

@@ -69,6 +69,7 @@ def save_plot(path: Path, force: bool, sweep: Sweep, values: Array, label: str, 
         if values.any():
             axes.set_yscale("log", nonpositive="mask")
         axes.set(xlabel="Threshold t (dB)" if sweep.in_db else "Threshold t", ylabel=label)
+        title = title.replace("$", r"\$")  # a file's name is no formula
         axes.set_title(title, color=GREY, loc="left", fontsize=9, wrap=True)
         figure.savefig(picture, format=path.suffix[1:].lower(), dpi=200)
     with path.open("wb" if force else "xb") as file:

@@ -1,7 +1,7 @@
 """From the text of the options to the sum S: its terms, their count, data and correlation."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import raresum as rs
@@ -53,7 +53,7 @@ class Total:
     rows: Rows
     of_amplitudes: bool
     is_signed: bool
-    is_correlated: bool = False
+    needs_sampling: bool = False  # the terms are correlated in a way that `Sum` cannot follow
 
     @classmethod
     def read(cls, reader: Reader, texts: list[str], count: str | None) -> "Total":
@@ -91,18 +91,13 @@ class Total:
         with blaming("--correlation", text):
             terms = rs.correlated(self.terms, correlation)
         rows = [*self.rows, ("correlation", f"{said}, of the normal scores")]
-        return Total(terms, rows, self.of_amplitudes, self.is_signed, is_correlated=True)
-
-    @property
-    def needs_sampling(self) -> bool:
-        """Whether the terms are correlated in a way that `Sum` cannot follow."""
-        return self.is_correlated and self.terms.loadings is None
+        return replace(self, terms=terms, rows=rows, needs_sampling=terms.loadings is None)
 
     def law(self, option: str, progress: bool | None) -> Any:
         if self.needs_sampling:
             raise ValueError(
                 f"{option} is computed without sampling, which needs one common correlation of 0 "
                 "or more, or a matrix of one factor. For this one, ask for a probability with "
-                "--above or --below, or for a curve with --to"
+                "--above or --below alone, or for a curve with --to"
             )
-        return rs.Sum(self.terms, **({} if progress is None else {"progress": progress}))
+        return rs.Sum(self.terms, progress=progress)
