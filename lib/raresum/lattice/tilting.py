@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from raresum.lattice.tree import Density, Node
-from raresum.numerics.arrays import EPSILON
+from raresum.numerics.arrays import EPSILON, Array
 
 LEEWAY = 3.0  # nats of Chernoff's bound that may be given up for a shorter period
 WRAP = 32.0  # nats by which wrapped mass lies below Chernoff's bound
@@ -38,9 +38,10 @@ class Window:
         """The relative error of any answer, from the leaves and from the rounding of exponents."""
         rounding = abs(self.tilt * self.start) + abs(self.log_scale) + self.tree.terms
         flaw = 2 * EPSILON * rounding
+        deviations = 1 + np.sqrt(2 * abs(self.log_scale))
         for leaf, log_rate in self.tree.leaves:
-            if isinstance(leaf, Density):  # over many terms, errors of both signs mostly cancel
-                flaw += leaf.panels.flaw * np.exp(min(log_rate, log_rate / 2))
+            if isinstance(leaf, Density):  # it moves the sum by its share of the spread
+                flaw += leaf.panels.flaw * min(np.exp(log_rate), np.exp(log_rate / 2) * deviations)
         return flaw
 
 
@@ -69,19 +70,24 @@ def window(tree: Node, start: float, guess: float, log_enough: float = -np.inf) 
     return Window(tree.tilted(tilt)[1], start, tilt, values[best], period, values.min())
 
 
-def _next_trial(tilts: np.ndarray, values: np.ndarray) -> float | None:
+def _next_trial(tilts: Array, values: Array) -> float | None:
     """Return a tilt at which the exponent should be known too, if there is one."""
     best = int(values.argmin())
-    heights = np.minimum(values - values[best], 1e300)
-    if heights[-1] < WRAP:
+    heights, widths = np.minimum(values - values[best], 1e200), np.diff(tilts)
+    if heights[-1] < WRAP or tilts.size < 3:
         return tilts[-1] * STRIDE
-    # Neighbours must be close in height around the least, and may grow apart away from it.
-    lower, rise = np.minimum(heights[:-1], heights[1:]), np.abs(np.diff(heights))
-    coarse = (rise > np.maximum(LEEWAY / 2, 2 * lower)) & (lower < WRAP / 2)
+    # A convex function lies above its chords' extensions, which bound a dip between two trials.
+    slopes = np.diff(heights) / widths
+    from_left = heights[:-1] + np.append(-np.inf, slopes[:-1]) * widths
+    from_right = heights[1:] - np.append(slopes[1:], np.inf) * widths
+    beside = np.isin(np.arange(widths.size), [best - 1, best])
+    coarse = beside & (np.maximum(from_left, from_right) < -LEEWAY / 3)
+    # For a short period, neighbours may only grow apart in height away from the least.
+    lower = np.minimum(heights[:-1], heights[1:])
+    coarse |= (np.abs(np.diff(heights)) > LEEWAY + 4 * lower) & (lower < WRAP / 2)
     # Beside a pole of the exponent, a closer tilt gains little.
-    reach = np.abs(tilts[:-1] - tilts[best])
-    coarse &= np.diff(tilts) > np.maximum(reach / 8, 1e-9 * tilts[1:])
+    coarse &= widths > np.maximum(np.abs(tilts[:-1] - tilts[best]) / 8, 1e-9 * tilts[1:])
     if not coarse.any():
         return None
-    gap = int(np.where(coarse, lower, np.inf).argmin())
+    gap = int(np.where(coarse & (lower == lower[coarse].min()), widths, 0).argmax())
     return float(np.sqrt(tilts[gap]) * np.sqrt(tilts[gap + 1]) if gap else tilts[1] / STRIDE)
