@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -22,35 +22,27 @@ BEYOND_REACH = f"{errors.ROUGH}, or features too narrow for floating point, to b
 
 
 class Solver(Engine):
-    """Tables come first. A law too rough for them goes to a lattice, then to slow tables."""
+    """Tables come first, then a lattice, then slow tables. A law known to be rough skips ahead."""
 
     def __init__(self, law: Law, aim: float = AIM) -> None:
         self.law, self._aim, self._enough = law, aim, PROMISE * (aim / AIM)
 
     @cached_property
-    def _tables(self) -> Tabulated:
-        return (Tabulated if self.law.is_leaf else Hasty)(self.law, self._aim)
+    def _engines(self) -> list[Engine]:
+        # The lattice needs the laws, as they need this module.
+        from raresum.lattice.engine import LatticeEngine
+        from raresum.lattice.roughness import is_rough
 
-    @cached_property
-    def _patient(self) -> Tabulated:
-        return Patient(self._tables)
-
-    @cached_property
-    def _lattice(self) -> Engine:
-        from raresum.lattice.engine import LatticeEngine  # which needs the laws, as they need this
-
-        return LatticeEngine(self.law)
-
-    def _engines(self) -> Iterator[Engine]:
-        yield self._tables
-        if not self.law.is_leaf:
-            yield self._lattice
-        yield self._patient
+        if self.law.is_leaf:
+            tables = Tabulated(self.law, self._aim)
+            return [tables, Patient(tables)]
+        tables, lattice = Hasty(self.law, self._aim), LatticeEngine(self.law)
+        return [*([] if is_rough(self.law) else [tables]), lattice, Patient(tables)]
 
     def _read(self, ask: Callable[[Engine, Array], Reading], asked: Array) -> Reading:
         values, bounds = np.full(asked.size, np.nan), np.full(asked.size, np.nan)
         causes = np.full(asked.size, "", object)
-        for engine in self._engines():
+        for engine in self._engines:
             unsure = np.flatnonzero(~(bounds <= self._enough))
             try:
                 found = ask(engine, asked[unsure])
@@ -82,7 +74,7 @@ class Solver(Engine):
 
     def expectation(self, payoff: Payoff) -> Value:
         best = None
-        for engine in self._engines():
+        for engine in self._engines:
             try:
                 found = engine.expectation(payoff)
             except TooRough:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft
 
 from raresum.lattice.counts import Complex
-from raresum.lattice.tilting import Window
 from raresum.lattice.tree import Density, Leaf, Node
 from raresum.numerics.arrays import Array
 
@@ -22,16 +21,20 @@ PANEL_PHASE = 24.0  # radians that a Gauss panel can follow. A wider one is take
 ROUND_STEPS = np.outer(10.0 ** np.arange(-7, 1), [1, 2, 2.5, 5]).ravel()
 
 
-def combs(window: Window, unit: float, highest: float) -> tuple[Array, Complex]:
-    """Return frequencies up to `highest`, and the transform there. Steps are round in `unit`s."""
-    found = [_peaks(*_pooled(window.tree, centred), unit) for centred in (False, True)]
+def combs(tree: Node, unit: float, highest: float) -> Array:
+    """Return the likeliest such frequencies, up to `highest`. Steps are round in `unit`s."""
+    found = [_peaks(*_pooled(tree, centred), unit) for centred in (False, True)]
     frequencies, log_heights = np.concatenate(found, axis=1)
     kept = np.flatnonzero((frequencies <= highest) & (log_heights > -DEAD))
     kept = kept[np.argsort(np.log(frequencies[kept]) - log_heights[kept], kind="stable")]
-    frequencies = np.array(list(dict.fromkeys(frequencies[kept]))[:MOST])
+    return np.array(list(dict.fromkeys(frequencies[kept]))[:MOST])
+
+
+def transform_at(tree: Node, frequencies: Array) -> Complex:
+    """Return a tree's transform at a few frequencies."""
     if not frequencies.size:
-        return frequencies, np.empty(0, complex)
-    return frequencies, window.tree.transform(lambda leaf: _of_leaf(leaf, frequencies))
+        return np.empty(0, complex)
+    return tree.transform(lambda leaf: _of_leaf(leaf, frequencies))
 
 
 def waves(places: Array, masses: Array, frequencies: Array) -> Complex:

@@ -186,7 +186,7 @@ class Listed(Count):
         result, masses = np.zeros_like(z), np.exp(self.log_masses)
         gaps = np.diff(self.values, prepend=0)
         order = np.argsort(np.abs(z), kind="stable")
-        for band in np.split(order, range(BAND, z.size, BAND)):
+        for band in (order[start : start + BAND] for start in range(0, z.size, BAND)):
             own, total = z[band], np.zeros(band.size, complex)
             alive = np.flatnonzero(self._weighted(np.log(abs(own[-1]))) > -NEGLIGIBLE)
             for index in range(alive[-1] if alive.size else -1, -1, -1):

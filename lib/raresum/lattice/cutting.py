@@ -16,6 +16,7 @@ from raresum.numerics.arrays import Array, log_sum
 from raresum.numerics.ties import TIE
 
 SLOPES = 2.0 ** np.arange(-36, 13)  # of the bounds, over the sum's spread
+MOST_POINTS = 2**14  # of a leaf, in those bounds
 
 
 class _Low(NamedTuple):
@@ -113,8 +114,9 @@ class Cutter:
         kept = np.exp(log_masses).cumsum() > self.doubt / 2 / self.tree.terms
         kept[-1] = True
         x, log_masses = x[kept], log_masses[kept]
-        slopes = np.array_split(self._slopes, min(1 + x.size // 4096, SLOPES.size))
-        return np.concatenate([log_sum(log_masses - some[:, None] * x, axis=1) for some in slopes])
+        runs = np.arange(0, x.size, 1 + x.size // MOST_POINTS)  # each is moved down to its first
+        x, log_masses = x[runs], np.logaddexp.reduceat(log_masses, runs)
+        return log_sum(log_masses - self._slopes[:, None] * x, axis=1)
 
 
 def _log_hazard(log_chance: float) -> float:

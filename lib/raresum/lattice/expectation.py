@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from raresum.exact.expectation import FLAT
 from raresum.lattice.panels import Panels
 from raresum.lattice.questions import Lattice
 from raresum.lattice.side import Cell, Side
@@ -27,6 +28,7 @@ from raresum.numerics.arrays import Array, log_sum
 FADE = 8  # a fade has so many derivatives, less one
 SPAN_NATS = 10.0  # by which the tilt may change the masses across one stretch
 LOG_HUGE = float(np.log(np.finfo(float).max))
+OVERFLOWING = LOG_HUGE - 1  # a payoff this large may stand for one that is no number
 DEPTH = 1600.0  # a tail this deep is lost to floats, even times the largest payoff
 FARTHEST = 1e280
 PROBES = np.linspace(0, 1, 1025)  # where a stretch's largest payoff is looked for
@@ -54,9 +56,8 @@ class Stretch:
 
     @property
     def ends(self) -> tuple[float, float]:
-        return min(k.x - k.radius for k in (self.low, self.high)), max(
-            k.x + k.radius for k in (self.low, self.high)
-        )
+        knots = self.low, self.high
+        return min(k.x - k.radius for k in knots), max(k.x + k.radius for k in knots)
 
     def __call__(self, s: Array) -> tuple[Array, Array]:
         log_abs, signs = np.full(s.shape, -np.inf), np.ones(s.shape)
@@ -92,6 +93,7 @@ class Part:
 class Expectation:
     """`parts` add up to `sign` exp(`log_abs`), with a relative `error`.
 
+    `log_largest` is the payoff's size where that matters.
     `payoff` and its known `kinks` are in the tree's units. The stretches that are not read from a
     lattice are held to `aim`, and the others to `rough_aim`.
     """
@@ -127,6 +129,9 @@ class Expectation:
             assert part.better is not None
             add(part.better())
         self.log_error = _log_total([part.log_error for part in self.parts])
+        weighty = [p for p in self.parts if max(p.log_gross, p.log_error) > wanted]
+        self.log_largest = max((self._log_largest(p.stretch) for p in weighty), default=0.0)
+        self.overflows = self.log_largest >= OVERFLOWING
         self.error = float(
             np.nan_to_num(np.exp(self.log_error - self.log_abs), nan=np.inf, posinf=np.inf)
         )
@@ -226,7 +231,7 @@ class Expectation:
             [
                 log_largest + cell.log_doubt,
                 log_largest + window.log_scale + np.log(STRAY),
-                log_unit + np.log(window.flaw * abs(gross)),
+                log_unit + np.log(abs(gross) * (window.flaw if log_largest < OVERFLOWING else 1)),
             ]
         )
         log_error = log_unit + np.log(error)
@@ -264,7 +269,9 @@ class Expectation:
                 logs = log_rate + log_abs + leaf.points[1]
                 found += [(s, float(log_sum(np.where(signs == s, logs, -np.inf)))) for s in (1, -1)]
         log_gross = _log_total([log_abs for _, log_abs in found])
-        log_error = log_gross + np.log(2 * mismatch)
+        log_error = log_gross + np.log(
+            2 * mismatch if self._log_largest(stretch) < OVERFLOWING else 1
+        )
         wide = stretch.high.x - side.centre > 4 * (stretch.low.x - side.centre)
         better = (lambda: self._halves(stretch)) if wide else (lambda: self._near(stretch))
         return [Part(stretch, log_error, *signed_sum(found), log_gross, None, better)]
@@ -295,6 +302,22 @@ class Expectation:
                 mismatch = abs(true - alone) + error
             self._far_mismatches[way, x] = mismatch
         return self._far_mismatches[way, x]
+
+
+def divergent_signs(lattice: Lattice, payoff: Weight) -> set[float]:
+    """Return the payoff's signs in those tails of a term where the integrand never falls."""
+    found = set()
+    for way, side in lattice.sides.items():
+        x = 2.0 ** np.arange(np.log2(lattice.spread) + 4, np.log2(FARTHEST))
+        for leaf, _ in side.tree.leaves:
+            if isinstance(leaf, Density) and leaf.support[1] == np.inf:
+                log_abs, signs = payoff(way * x)
+                logs = log_abs + leaf.panels.shape(x) + np.log(x)
+                last = np.flatnonzero(log_abs < np.inf)[-3:]
+                rises = np.diff(logs[last])
+                if last.size == 3 and rises[1] > -FLAT and rises[1] - rises[0] > -FLAT:
+                    found.add(float(signs[last[-1]]))
+    return found
 
 
 def signed_sum(terms: list[tuple[float, float]]) -> tuple[float, float]:

@@ -38,6 +38,11 @@ class Grid:
     def step(self) -> float:
         return self.period / self.size
 
+    @property
+    def cutoff(self) -> float:
+        """The frequency at which the blur sets in: that of four nodes to a wave."""
+        return np.pi / 2 / self.step
+
     @cached_property
     def frequencies(self) -> Array:
         return np.arange(int(KEPT * self.size), dtype=np.float64) * (2 * np.pi / self.period)

@@ -122,7 +122,8 @@ class _Lister:
             return NONE
         self._spend(OVERHEAD)
         a, b = (a, b) if a.values.size <= b.values.size else (b, a)
-        order = np.argsort(-b.masses, kind="stable")
+        order = np.flatnonzero(b.masses * (weight * a.masses.max()) >= self.floor)
+        order = order[np.argsort(-b.masses[order], kind="stable")]
         values, masses = b.values[order], b.masses[order]
         own_values, own_masses = (values, masses) if a is b else (a.values, a.masses)
         partners = (-masses).searchsorted(-self.floor / weight / own_masses, "right")

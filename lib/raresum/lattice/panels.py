@@ -145,7 +145,11 @@ class Panels:
         """The relative error of the mass, from the panels that could not be resolved."""
         misfits, tolerances = self._misfits
         shares = np.exp(self.points[1] - self.log_total).reshape(-1, WEIGHTS.size).sum(axis=1)
-        return float((misfits * shares)[(misfits > tolerances) & ~self.narrow].sum() / 10)
+        # At a pole away from 0, the rounding of the nodes' places is the larger part.
+        rough = np.where((misfits > tolerances) & ~self.narrow, misfits / 10, 0)
+        place = np.maximum(-self.left, self.right)
+        rises = np.minimum(np.ptp(self.values[:, 1:-1], axis=1), 1)
+        return float(np.nansum(shares * (rough + EPSILON * rises * place / self.width)))
 
     @property
     def narrow(self) -> np.ndarray:

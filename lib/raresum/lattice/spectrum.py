@@ -14,22 +14,19 @@ import numpy as np
 from scipy import fft
 
 from raresum.lattice import heavy
-from raresum.lattice.combs import waves
+from raresum.lattice.combs import transform_at, waves
 from raresum.lattice.counts import Complex
 from raresum.lattice.grid import Grid
 from raresum.lattice.panels import Panels, Shape
+from raresum.lattice.series import Found, Series
 from raresum.lattice.tilting import Window
 from raresum.lattice.tree import Atoms, Density, Leaf, Node
 from raresum.numerics.arrays import EPSILON, Array
 
-Found = tuple[Array, Array]
 Weight = Callable[[Array], tuple[Array, Array]]  # ln|w(s)| and the sign of w(s)
 
-SHARPNESS = 8  # the blur is exp(-(frequency / cutoff)^8), which keeps seven moments
-SAFETY = 3.0  # an atom at x moves a tail by half its mass, and shows in the top bands at 0.22
-FEWEST_PAIRS = 2**14  # that a list of atoms may take
-BLURS = 12  # in an extrapolation, each wider than the last by the root of 2
-SLAB = 2**18  # numbers held at once for a batch of points
+PAIRS = 2**14, 2**21  # the least and the most that a list of atoms may take
+KINK_NODES = 2**13  # from here on, the widest blur of an extrapolation is still narrow
 
 
 class Spectrum(ABC):
@@ -107,26 +104,22 @@ class WholeSpectrum(Spectrum):
 class BlurredSpectrum(Spectrum):
     """The heaviest atoms one by one, and the rest through a blur a few nodes wide.
 
-    The blur only changes an answer where the law is rough nearby. What the top two half-octaves of
-    frequencies add there is taken as the error. `combs` are frequencies at which the transform
-    comes back, and its values there. With `dense`, all atoms are left out.
+    `combs` are frequencies at which the transform may come back. With `dense`, all atoms are
+    left out.
     """
 
-    def __init__(
-        self, window: Window, size: int, combs: tuple[Array, Complex], *, dense: bool = False
-    ) -> None:
+    def __init__(self, window: Window, size: int, combs: Array, *, dense: bool = False) -> None:
         self.window, self.size, self.grid = window, size, Grid(window.period, size)
-        self.cutoff = np.pi / 2 / self.grid.step
-        self.atoms = heavy.NONE if dense else heavy.heaviest(window.tree, max(size, FEWEST_PAIRS))
+        self.atoms = heavy.NONE if dense else heavy.heaviest(window.tree, np.clip(size, *PAIRS))
         self._rest = window.tree.transform(self.grid.of_leaf)
         self._noise = self._rounding(self._rest) * (2 / window.period)
-        unseen = combs[0] > self.cutoff / 2
-        self._teeth, teeth = combs[0][unseen], combs[1][unseen]
+        self._teeth = combs[combs > self.grid.cutoff / 2]
+        teeth = transform_at(window.tree, self._teeth)
         if dense and (atomic := atoms_of(window.tree)):
             log_share, atomic = atomic.tilted(0.0)
             if log_share > np.log(EPSILON):
                 self._rest -= np.exp(log_share) * atomic.transform(self.grid.of_leaf)
-                teeth = teeth - np.exp(log_share) * _waves_of(atomic, self._teeth)
+                teeth = teeth - np.exp(log_share) * transform_at(atomic, self._teeth)
         elif self.atoms.values.size:
             self._rest -= self.grid.of_points([self.atoms[:2]])
             teeth = teeth - waves(*self.atoms[:2], self._teeth)
@@ -134,21 +127,20 @@ class BlurredSpectrum(Spectrum):
         self._heights = np.minimum(np.abs(teeth) / self.rest_mass, 1)
 
     def tail(self, x: Array, closed: bool) -> Found:
-        kernel = np.asarray(1 / (self.window.tilt - 1j * self.grid.frequencies), complex)
-        values, errors = self._read(self._rest * kernel, x)
-        floor = (self._noise * np.abs(kernel)).sum()
-        for index in np.flatnonzero(errors > 10 * floor) if self.size >= 2**14 else []:
-            if better := self._at_kink(kernel, x[index]):
-                values[index], errors[index] = min(
-                    better, (values[index], errors[index]), key=lambda found: found[1]
-                )
+        tails, floor = self._tails
+        values, errors = tails(x)
+        if self.size >= KINK_NODES:
+            for index in np.flatnonzero(errors > 10 * floor):
+                value, error = self._at_kink(x[index])
+                if error < errors[index]:
+                    values[index], errors[index] = value, error
         if self._teeth.size:  # rounding to a step moves a tail by up to half a step
-            densities, doubts = self._read(self._rest, x)
+            densities, doubts = self._densities(x)
             errors += (np.abs(densities) + doubts) * self._half_step
         return values + self._atoms_tail(x, closed), errors + floor
 
     def density(self, x: Array) -> Found:
-        values, errors = self._read(self._rest, x)
+        values, errors = self._densities(x)
         return values, errors + 2 * self._heights.sum() * np.abs(values) + self._noise.sum()
 
     def mass(self, x: Array) -> Found:
@@ -158,7 +150,7 @@ class BlurredSpectrum(Spectrum):
 
     def unlisted(self, x: Array) -> Array:
         """Bound the mass at x that the list of atoms leaves out."""
-        doubts = self._read(self._rest, x)[1] + self._noise.sum()
+        doubts = self._densities(x)[1] + self._noise.sum()
         return np.minimum(2 * self.grid.step * doubts, self.rest_mass)
 
     def integral(self, weight: Weight, edges: Array) -> tuple[float, float, float, float]:
@@ -177,7 +169,7 @@ class BlurredSpectrum(Spectrum):
                 continue
             shape = self.grid.of_leaf(Density(side.tilted(0.0, -side.log_total), (0.0, 0.0)))
             shape *= np.exp(side.log_total - log_unit)
-            (own,), (doubt,) = self._read(self._rest * shape.conj(), np.zeros(1))
+            (own,), (doubt,) = Series(self._rest * shape.conj(), self.grid)(np.zeros(1))
             doubt += (self._noise * np.abs(shape)).sum() + side.flaw * abs(own)
             # A jump in the weight is what a comb can move, and it shows at high frequencies.
             jump = np.abs(shape * self.grid.frequencies)[self.size // 4 :].max()
@@ -189,51 +181,35 @@ class BlurredSpectrum(Spectrum):
     def _half_step(self) -> float:
         return float((self._heights * np.pi / self._teeth).sum())
 
-    def _blur(self, widening: float) -> Array:
-        ratios = np.square(self.grid.frequencies * (widening / self.cutoff))
-        blur = np.exp(-(ratios ** (SHARPNESS // 2))) * (2 / self.window.period)
-        blur[0] /= 2  # every other frequency stands for its negative too
-        return blur
+    @cached_property
+    def _densities(self) -> Series:
+        return Series(self._rest, self.grid)
 
-    def _read(self, series: Complex, x: Array) -> Found:
-        """Sum a series at each x, and judge it by its top bands.
-
-        A band's complex sum has the size of its oscillation, whatever the phase at x.
-        """
-        sharp, middle, wide = (
-            _sums(series * self._blur(widening), x / self.window.period)
-            for widening in (1, np.sqrt(2), 2)
-        )
-        return sharp.real.copy(), SAFETY * (np.abs(sharp - middle) + np.abs(middle - wide))
+    @cached_property
+    def _tails(self) -> tuple[Series, float]:
+        kernel = 1 / (self.window.tilt - 1j * self.grid.frequencies)
+        return Series(self._rest * kernel, self.grid), (self._noise * np.abs(kernel)).sum()
 
     def _atoms_tail(self, x: Array, closed: bool) -> Array:
-        values, masses, _ = self.atoms
-        start, tilt = self.window.start, self.window.tilt
-        ahead = values.searchsorted(start - 2 * self.atoms.slack(np.array(start)))
-        values, masses = values[ahead:], masses[ahead:]
-        weighted = masses * np.exp(-tilt * (values - start))
-        tails = np.append(weighted[::-1].cumsum()[::-1], 0)
         edge = x - self.atoms.slack(x) if closed else x + self.atoms.slack(x)
-        first = values.searchsorted(edge, "left" if closed else "right")
-        return tails[first] * np.exp(tilt * (x - start))
+        first = self.atoms.values.searchsorted(edge, "left" if closed else "right")
+        return self._atoms_tails[first] * np.exp(self.window.tilt * (x - self.window.start))
 
-    def _at_kink(self, kernel: Complex, x: float) -> tuple[float, float] | None:
-        """Extrapolate the tail to no blur, if x is where the density jumps or has a pole.
+    @cached_property
+    def _atoms_tails(self) -> Array:
+        """Those before the window's start are never read, and may overflow."""
+        weights = np.exp(-self.window.tilt * (self.atoms.values - self.window.start))
+        return np.append((self.atoms.masses * weights)[::-1].cumsum()[::-1], 0)
 
-        The blur's error is then a sum of powers of its width. It would look the same if the kink
-        were only very near x, so the kinks' places are worked out from the leaves.
+    def _at_kink(self, x: float) -> tuple[float, float]:
+        """Extrapolate the tail, if x is where the density jumps or has a pole.
+
+        A kink very near x would look the same, so their places are worked out from the leaves.
         """
-        at = np.array([x])
-        own = self._kinks.mass_at(at)[0]
-        if not own:
-            return None
+        if not (own := self._kinks.mass_at(np.array([x]))[0]):
+            return 0.0, np.inf
         beside = np.abs(self._kinks.values - x) < self.grid.step
-        sequence = []
-        for widening in np.sqrt(2) ** np.arange(BLURS, 0, -1):
-            alive = int(self._rest.size / widening) + 1
-            series = (self._rest * self._blur(widening))[:alive] * kernel[:alive]
-            sequence.append(_sums(series, at / self.window.period)[0].real)
-        value, error = extrapolated(np.array(sequence))
+        value, error = self._tails[0].at_kink(x)
         return value, error + abs(self._kinks.masses[beside].sum() - own)
 
     @cached_property
@@ -252,10 +228,9 @@ class BlurredSpectrum(Spectrum):
             heights = np.exp(panels.shape(inside)).max(axis=0) * (np.ptp(inside, axis=0) > 0)
             return heavy.Heavy(places, np.minimum(np.maximum(close, heights * self.grid.step), 1))
 
-        found = heavy.heaviest(self.window.tree, 2**17, marks)
-        return (
-            found if any(isinstance(f, Density) for f, _ in self.window.tree.leaves) else heavy.NONE
-        )
+        if not any(isinstance(leaf, Density) for leaf, _ in self.window.tree.leaves):
+            return heavy.NONE
+        return heavy.heaviest(self.window.tree, 8 * PAIRS[0], marks)
 
 
 def signed_part(weight: Weight, sign: int, edges: Array) -> Panels:
@@ -271,39 +246,3 @@ def signed_part(weight: Weight, sign: int, edges: Array) -> Panels:
 def atoms_of(tree: Node) -> Node | None:
     """Return the part of a tree in which every term drawn is an atom."""
     return tree.mapped(lambda leaf: leaf if isinstance(leaf, Atoms) else None)
-
-
-def extrapolated(sequence: Array) -> tuple[float, float]:
-    """Return the limit of a sum of geometric sequences, and its error, by Wynn's epsilon method."""
-    best = float(sequence[-1]), np.inf
-    before, column = np.zeros(sequence.size + 1), sequence
-    while column.size >= 6:
-        for _ in range(2):
-            before, column = column, before[1:-1] + 1 / np.diff(column)
-        # The last four span a ratio of 2.8 in the width, over which even a slow power falls well.
-        error = 2 * SAFETY * float(np.ptp(column[-4:]))
-        if error < best[1]:
-            best = float(column[-1]), error
-    return best
-
-
-def _waves_of(tree: Node, frequencies: Array) -> Complex:
-    return tree.transform(lambda leaf: waves(leaf.points[0], np.exp(leaf.points[1]), frequencies))
-
-
-def _sums(series: Complex, turns: Array) -> Complex:
-    """Return the sum over k of series[k] exp(2 pi i k turn), for each turn.
-
-    In a square, the waves are those of the rows times those of the columns. Each turn has a
-    product of its own, so that its last bits do not depend on the others.
-    """
-    width = int(np.sqrt(series.size)) + 1
-    square = np.zeros((width, width), complex)
-    square.ravel()[: series.size] = series
-    steps, sums = np.arange(width), []
-    for some in np.array_split(turns % 1, 1 + turns.size * width // SLAB):
-        rows, columns = (
-            np.exp(2j * np.pi * (some[:, None] * k % 1)) for k in (width * steps, steps)
-        )
-        sums.append((np.einsum("rc,pc->pr", square, columns) * rows).sum(axis=1))
-    return np.concatenate(sums)

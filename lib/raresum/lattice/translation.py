@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from raresum.exact.engine import FLOAT_DEPTH
-from raresum.lattice import counts, tree
-from raresum.lattice.panels import spanning
+from raresum.lattice import clipping, counts, tree
+from raresum.lattice.questions import Lattice
+from raresum.lattice.roughness import is_rough
 from raresum.lattice.tree import Atoms, Density, Node
 from raresum.laws import counts as count_laws
 from raresum.laws.base import Law
 from raresum.laws.compound import Compound
 from raresum.laws.continuous import Continuous, LogNormal
 from raresum.laws.empirical import Empirical
+from raresum.laws.layer import Layer
 from raresum.laws.mixture import Mixture
 from raresum.laws.product import Scaled
 from raresum.laws.sum import Sum
 from raresum.numerics.arrays import Array, Curve
-from raresum.numerics.ties import snap, times
-from raresum.tables import flaws
+from raresum.numerics.ties import plus, times
+from raresum.tables import atoms, flaws
+from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
-from raresum.tables.fitting import NOTHING, Accuracy
-from raresum.tables.frame import END_Z
+from raresum.tables.fitting import Accuracy
+from raresum.tables.frame import END_Z, Frame
 from raresum.tables.table import Loose, Piece, Table
 
 ACCURACY = Accuracy(FLOAT_DEPTH + 50, 1e-10)  # of a leaf's table, which stands for the truth
@@ -36,10 +40,12 @@ class Translation:
     """A law's `tree`, and what its leaves are known to get wrong.
 
     They have `flaws`, miss what lies below exp(-`depth`), and may misplace the `loose` mass.
+    If `blurred`, some of the law's atoms are held as a density.
     """
 
     def __init__(self, law: Law) -> None:
         self.flaws, self.depth = flaws.NONE, MAX_DEPTH
+        self.blurred, self._has_atoms = False, law.has_atoms
         self._builder = Builder(ACCURACY)
         self._made: dict[Law, tuple[Node, Loose]] = {}
         self.tree, self.loose = self._of(law)
@@ -70,16 +76,30 @@ class Translation:
                 ends = sorted(law.factor * end for end in loose[1:])
                 return node.scaled(law.factor), Loose(loose.log_mass, *ends) if loose else loose
             case Empirical():
-                return Atoms(law.atoms.values, law.atoms.log_masses), Loose()
+                return _of_atoms(law.atoms), Loose()
             case LogNormal():
-                return _density(
-                    law.logpdf, law.support(), NOTHING, law.quantile(LANDMARKS)
-                ), Loose()
+                return Density.of(law.logpdf, law.support(), hints=law.quantile(LANDMARKS)), Loose()
             case Continuous():
                 return self._tabulated(law.whole)
-        table = self._builder.table(law)
-        self.depth = ACCURACY.depth
-        return self._tabulated(table)
+            case Layer():
+                return self._layer(law)
+        return self._tabulated(self._table(law))
+
+    def _table(self, law: Law) -> Table:
+        self.depth = min(self.depth, ACCURACY.depth)
+        return self._builder.table(law)
+
+    def _layer(self, law: Layer) -> tuple[Node | None, Loose]:
+        if not is_rough(law.loss):
+            with suppress(TooRough):
+                return self._tabulated(self._table(law))
+        loss, loose = self._of(law.loss)
+        node, error, graininess = clipping.clipped(Lattice(loss), law.deductible, law.width)
+        # A density in the sum smooths the grain away.
+        self.blurred |= self._has_atoms and law.loss.has_atoms
+        self.flaws |= flaws.Flaws.throughout(error + self._has_atoms * graininess)
+        self.depth = min(self.depth, clipping.DEPTH)
+        return node, Loose(loose.log_mass, *law.support()) if loose.low < law.top else Loose()
 
     def _compound(self, law: Compound) -> tuple[Node | None, Loose]:
         term, loose = self._of(law.term)
@@ -94,7 +114,7 @@ class Translation:
             case count_laws.NegativeBinomial():
                 own, certain = counts.NegativeBinomial(count.successes, count.odds), count.shift
             case _:
-                table, self.depth = self._builder.table(count.law), ACCURACY.depth
+                table = self._table(count.law)
                 own, certain = counts.Listed(table.atoms.values, table.atoms.log_masses), 0
                 least = times(table.loose.low, law.term.lower) if law.lower >= 0 else law.lower
                 loose = Loose.joined([loose, Loose(table.loose.log_mass, float(least), law.upper)])
@@ -102,40 +122,36 @@ class Translation:
 
     def _tabulated(self, table: Table) -> tuple[Node | None, Loose]:
         self.flaws |= flaws.Flaws.throughout(table.doubt)
-        parts: list[Node] = [Atoms(table.atoms.values, table.atoms.log_masses)]
-        parts = parts if len(table.atoms) else []
+        parts = [_of_piece(piece) for piece in table.pieces]
+        log_weights = [piece.shifts.log_mass for piece in table.pieces]
         for piece in table.pieces:
             self.flaws |= piece.density.flaws.facing(piece.frame.sign)
-            frame, density = piece.frame, piece.density
-            breaks = frame.x(density.breaks)
-            hints = frame.x(np.append(density.outline.points, density.modes))
-            shape = _density(_Unshifted(piece), (frame.lower, frame.upper), breaks, hints)
-            shifts = piece.shifts
-            if len(shifts) == 1 and not shifts.values[0]:
-                parts.append(tree.Choice((shape,), shifts.log_masses) if shifts.log_mass else shape)
-            else:
-                parts.append(tree.Total(((Atoms(shifts.values, shifts.log_masses), 1), (shape, 1))))
-        return tree.choice(parts, np.zeros(len(parts))), table.loose
+        if len(table.atoms):
+            parts.append(_of_atoms(table.atoms))
+            log_weights.append(table.atoms.log_mass)
+        return tree.choice(parts, np.array(log_weights) - table.log_mass), table.loose
 
 
-@dataclass(frozen=True)
-class _Unshifted:
-    """The log-density of a piece, as it is before its shifts."""
-
-    piece: Piece
-
-    def __call__(self, x: Array) -> Array:
-        frame = self.piece.frame
-        z = np.clip(frame.z(x), -END_Z, END_Z)
-        return self.piece.density.curve(z) - frame.log_jacobian(z)
+def _of_atoms(own: atoms.Atoms) -> Node:
+    return Atoms(own.values, own.log_masses - own.log_mass)
 
 
-def _density(log_f: Curve, support: tuple[float, float], breaks: Array, hints: Array) -> Density:
-    lower, upper = map(float, support)
-    breaks = snap(breaks, np.abs(breaks))
-    panels = spanning(log_f, lower, upper, np.append(breaks, hints))
-    ends = np.append(breaks, [end for end in (lower, upper) if np.isfinite(end)])
-    return Density(panels.tilted(0.0, -panels.log_total), (lower, upper), ends)
+def _of_piece(piece: Piece) -> Node:
+    frame, density, shifts = piece.frame, piece.density, piece.shifts
+    if piece.poles[0]:  # it keeps its digits only at 0
+        places, frame = plus(shifts.values, frame.start), frame.shifted(-frame.start)
+    else:
+        places, frame = plus(shifts.values, -shifts.values[0]), piece.copies.take(0)
+    hints = frame.x(np.append(density.outline.points, density.modes))
+    log_f = partial(_log_density, density.curve, frame)
+    shape = Density.of(log_f, (frame.lower, frame.upper), frame.x(density.breaks), hints=hints)
+    moves = Atoms(places, shifts.log_masses - shifts.log_mass)
+    return tree.Total(((moves, 1), (shape, 1))) if places.any() else shape
+
+
+def _log_density(curve: Curve, frame: Frame, x: Array) -> Array:
+    z = np.clip(frame.z(x), -END_Z, END_Z)
+    return curve(z) - frame.log_jacobian(z)
 
 
 def _among(loose: Loose, copies: float, whole: Law) -> Loose:

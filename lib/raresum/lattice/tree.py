@@ -14,9 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from raresum.lattice.counts import Complex, Count, Listed
-from raresum.lattice.panels import NEGLIGIBLE, Panels
-from raresum.numerics.arrays import Array, log_sum
-from raresum.numerics.ties import TIE
+from raresum.lattice.panels import NEGLIGIBLE, Panels, spanning
+from raresum.numerics.arrays import Array, Curve, log_sum
+from raresum.numerics.ties import TIE, snap
+from raresum.tables.fitting import NOTHING
 
 
 class Node(ABC):
@@ -127,7 +128,18 @@ class Density(Leaf):
 
     panels: Panels
     support: tuple[float, float]
-    breaks: Array = field(default_factory=lambda: np.empty(0))
+    breaks: Array = field(default_factory=lambda: NOTHING)
+
+    @classmethod
+    def of(
+        cls, log_f: Curve, support: tuple[float, float], breaks: Array = NOTHING, *, hints: Array
+    ) -> Density:
+        """Return a density with a mass of 1. `hints` are places that show where it lies."""
+        lower, upper = map(float, support)
+        breaks = snap(breaks, np.abs(breaks))
+        panels = spanning(log_f, lower, upper, np.append(breaks, hints))
+        breaks = np.append(breaks, [end for end in (lower, upper) if np.isfinite(end)])
+        return cls(panels.tilted(0.0, -panels.log_total), (lower, upper), breaks)
 
     @property
     def points(self) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from raresum.exact.engine import INFINITE
 from raresum.exact.solver import BEYOND_REACH
 from raresum.exact.tabulated import Patient, Tabulated
+from raresum.lattice.roughness import is_rough
 from raresum.methods.base import Method, Sampler
 from raresum.methods.flex.sampler import FlexSampler
 from raresum.methods.tilted.sampler import TiltedSampler
@@ -55,8 +56,9 @@ class FlexSoc(Method):
 
     def sampler(self, problem: Problem) -> Sampler:
         tables = Tabulated(problem.law, error=math.sqrt(self.variance) / 10)
-        with suppress(TooRough):
-            return self._following(tables, problem)
+        if not is_rough(problem.law):
+            with suppress(TooRough):
+                return self._following(tables, problem)
         if not problem.law.is_leaf:
             with suppress(TooRough):
                 return TiltedSampler(problem)

@@ -105,9 +105,9 @@ def of_tail(lattice: Lattice, x: float, *, upper: bool, closed: bool, depth: flo
     (x,) = side.between(way * lattice.units.inward(at), closed)
     cell = side.cell_at(x, depth)
     known.append((sign, cell.log_cut))
-    top = cell.left.ends[1] if cell.left else -np.inf
-    if cell.window is None or x >= top - TIE * abs(x):
-        if cell.left and closed and abs(x - top) <= TIE * abs(x):
+    (inside,), (at_top,) = cell.reaches(np.array([x]))
+    if cell.window is None or not inside:
+        if cell.left and closed and at_top:
             known.append((sign, cell.left.log_top()))
         return Strata([], np.empty(0), signed_sum(known), cell.log_doubt)
     stratum = Stratum(cell.window, _Beyond(x, closed, sign), side.whole)
