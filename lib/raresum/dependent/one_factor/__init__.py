@@ -15,10 +15,9 @@ import numpy as np
 from raresum.dependent.margins import quantiles
 from raresum.dependent.one_factor.averaging import Given, average
 from raresum.dependent.one_factor.engine import FactorEngine
-from raresum.dependent.one_factor.given import Conditionals, aimed
+from raresum.dependent.one_factor.given import Conditionals, Groups, aimed
 from raresum.dependent.one_factor.mixing import mixed_table
 from raresum.dependent.one_factor.rigid import RigidEngine
-from raresum.dependent.one_factor.scores import Groups
 from raresum.dependent.terms import Correlated, as_vectors
 from raresum.exact.engine import AIM, FLOAT_DEPTH, Engine
 from raresum.laws.base import Law, Spread
@@ -85,9 +84,7 @@ class OneFactor(Law):
 
     @cached_property
     def engine(self) -> Engine:
-        if self._given.free:
-            return FactorEngine(self, self._given)
-        return RigidEngine(self, self._groups)
+        return (FactorEngine if self._given.free else RigidEngine)(self, self._given)
 
     @property
     def extent(self) -> Support:

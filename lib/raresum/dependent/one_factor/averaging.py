@@ -19,13 +19,21 @@ from scipy import special
 from raresum.dependent.one_factor.scores import REACH, log_normal_mass
 from raresum.dependent.one_factor.stencil import stencil_of
 from raresum.exact.engine import Reading
-from raresum.numerics.arrays import EPSILON, Array, Curve, Indices, in_logs, log_sum_by
+from raresum.numerics.arrays import (
+    EPSILON,
+    Array,
+    Curve,
+    Indices,
+    in_logs,
+    log_difference,
+    log_sum_by,
+)
 
 WIDTH = 2.0  # of the first cells
 START = 6.0  # they cover the factor from -START to START
 ORDERS = (4, 6, 10)  # nodes per cell, by its halvings: few suffice to dismiss most of the range
 HALVINGS = 36  # enough to pin down a jump
-MAX_CELLS = 400  # per quantity
+MAX_CELLS = 1500  # per quantity
 CONVERGED = 1e-3  # the error below which a plain interpolant's estimate of it can be believed
 CANCELLING = 1e-3  # a net value counts as at least this share of the gross, or noise would rule
 
@@ -68,9 +76,9 @@ def average(
     """Return the signs and logarithms of `size` means. `read` gives some of them at a node.
 
     The curve is a probability's normal score if `scores`, and else a logarithm. `slope` is 1 or -1
-    if they are known to rise or to fall with the factor. An error below exp(-`depth`) is none.
+    if they are positive and rise or fall with the factor. Errors below exp(-`depth`) count as 0.
     """
-    nodes = _Nodes(read, size, special.log_ndtr if scores else np.positive)
+    nodes = _Nodes(read, size, special.log_ndtr if scores else np.positive, slope != 0)
     left = np.arange(-START, START, WIDTH)
     row = np.arange(size).repeat(left.size)
     cells = nodes.cells(row, np.tile(left, size), np.zeros_like(row))
@@ -126,8 +134,8 @@ def _beyond(cells: _Cells, ends: Array, slope: int) -> Array:
 class _Nodes:
     """It reads each quantity once at each node, and keeps the `worst` error with its cause."""
 
-    def __init__(self, read: Read, size: int, to_log: Curve) -> None:
-        self._read, self._size, self._to_log = read, size, to_log
+    def __init__(self, read: Read, size: int, to_log: Curve, monotone: bool) -> None:
+        self._read, self._size, self._to_log, self._monotone = read, size, to_log, monotone
         self._known: dict[float, Array] = {}
         self.worst = 0.0, ""
 
@@ -168,8 +176,13 @@ class _Nodes:
             better = log_error[some] > np.minimum(curved[1], log_abs[some] + np.log(CONVERGED))
             found[:, some[better]] = np.vstack([signs[0, some], curved])[:, better]
 
+        log_mass = log_normal_mass(left, left + width)
+        least, most = np.sort(logs[ends], axis=0) + log_mass
+        if self._monotone:  # the ends bound the cell, which dismisses most cells at once
+            log_abs, sign = np.clip(log_abs, least, most), np.ones(row.size)
+            log_error = np.minimum(log_error, log_difference(most, least))
         hidden = (sides[ends].prod(axis=0) < 0) & (halvings < HALVINGS)
-        log_error[hidden] = log_normal_mass(left, left + width)[hidden]
+        log_error[hidden] = log_mass[hidden]
         infinite = (logs == np.inf).any(axis=0)
         sign[infinite] = np.sign((signs * (logs == np.inf)).sum(axis=0))[infinite]
         log_abs[infinite], log_error[infinite] = np.inf, -np.inf

@@ -1,6 +1,7 @@
 """Each question about a one-factor sum is the mean of that about a sum of independent terms."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -8,15 +9,16 @@ from scipy import special
 from raresum.dependent.one_factor.averaging import Given, average
 from raresum.dependent.one_factor.given import Conditionals
 from raresum.dependent.one_factor.inversion import invert_tails
+from raresum.dependent.one_factor.scores import REACH
 from raresum.exact.engine import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
 from raresum.model.payoffs import Excess, Function, Payoff
 from raresum.numerics.arrays import Array, Indices, in_logs
-from raresum.numerics.ties import plus
-from raresum.tables.density import MAX_DEPTH
+from raresum.numerics.ties import past_ties, plus
 
 BATCH = 256  # points that are averaged at once, to bound memory
-ASIDE = -30.0  # a point with a tail of this logarithm lies to one side of a law
+ASIDE = 30.0  # a point whose tail is below exp(-ASIDE) lies to one side of a law
+DEEPEST = REACH**2 / 2  # no answer is vouched for below exp(-DEEPEST)
 MOVING_ATOMS = "a term with a loading of 1 or -1 spreads the other terms' atoms into a density"
 
 Question = Callable[[Law, Array], Given]  # about the sum of the free terms, at points for it
@@ -28,12 +30,14 @@ class FactorEngine(Engine):
 
     @in_logs
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        followed = min(depth, DEEPEST)
+
         def score(law: Law, at: Array) -> Given:
-            own = law.read_tail(at, upper=upper, closed=closed, depth=MAX_DEPTH)
+            own = law.read_tail(at, upper=upper, closed=closed, depth=followed)
             likely = own.values > np.log(0.5)
-            other = law.read_tail(at[likely], upper=not upper, closed=not closed, depth=MAX_DEPTH)
-            scores = special.ndtri_exp(_within_depth(own.values))
-            scores[likely] = -special.ndtri_exp(_within_depth(other.values))
+            other = law.read_tail(at[likely], upper=not upper, closed=not closed, depth=followed)
+            scores = special.ndtri_exp(_within(own.values, followed))
+            scores[likely] = -special.ndtri_exp(_within(other.values, followed))
             return Given(scores, own.errors, own.cause)
 
         slope = self._given.slope * (1 if upper else -1)
@@ -43,20 +47,19 @@ class FactorEngine(Engine):
     def log_density(self, x: Array, *, depth: float) -> Reading:
         if self._given.smears_atoms:
             return Reading(np.full(x.size, np.nan), np.full(x.size, np.inf), MOVING_ATOMS)
-        return self._average(_local(lambda e, at: e.log_density(at, depth=MAX_DEPTH)), x, depth)
+        return self._average(partial(_local, density=True, depth=min(depth, DEEPEST)), x, depth)
 
     @in_logs
     def log_mass(self, x: Array) -> Reading:
-        return self._average(_local(lambda engine, at: engine.log_mass(at)), x, FLOAT_DEPTH)
+        return self._average(partial(_local, density=False, depth=FLOAT_DEPTH), x, FLOAT_DEPTH)
 
     def quantile(self, log_odds: Array) -> Reading:
         return invert_tails(self._law, self._given.groups, log_odds)
 
     @in_logs
     def expectation(self, payoff: Payoff) -> Value:
-        # Given the factor, a term's tail is lighter, and may no longer show an infinite mean.
-        if isinstance(payoff, Excess) and self._given.apart.spread.mean == np.inf:
-            return Value(1.0, np.inf, 0.0, "")
+        if infinite := self._given.infinite_value(payoff):
+            return infinite
         seen: list[Value] = []
 
         def read(factor: float, _: Indices) -> Given:
@@ -86,26 +89,21 @@ class FactorEngine(Engine):
         return Reading(np.concatenate(values), np.concatenate(errors), cause)
 
 
-def _within_depth(logs: Array) -> Array:
-    return np.where(logs > -MAX_DEPTH, logs, -np.inf)
+def _within(logs: Array, depth: float) -> Array:
+    return np.where(logs > -depth, logs, -np.inf)
 
 
-def _local(ask: Callable[[Engine, Array], Reading]) -> Question:
-    """Return the question for a density or a mass, which vanishes on both sides of a law."""
-
-    def question(law: Law, x: Array) -> Given:
-        (errors, sides), values, cause = np.zeros((2, x.size)), np.full(x.size, -np.inf), ""
-        inside = law.extent.reaches(x, upper=True, closed=True) | (x == law.upper)
-        inside &= law.extent.reaches(x, upper=False, closed=True) | (x == law.lower)
-        if inside.any():
-            values[inside], errors[inside], cause = ask(law.engine, x[inside])
-        unseen = ~(values > -MAX_DEPTH)
-        for upper in (False, True):
-            tail = law.read_tail(x[unseen], upper=upper, closed=True, depth=-ASIDE)
-            sides[unseen] += (tail.values < ASIDE) * (1 if upper else -1)
-        return Given(_within_depth(values), errors, cause, sides=sides)
-
-    return question
+def _local(law: Law, x: Array, *, density: bool, depth: float) -> Given:
+    """Read the density or the mass, which vanishes on both sides of a law."""
+    (errors, sides), values, cause = np.zeros((2, x.size)), np.full(x.size, -np.inf), ""
+    if (inside := (x >= past_ties(law.lower, False)) & (x <= past_ties(law.upper, True))).any():
+        ask = partial(law.engine.log_density, depth=depth) if density else law.engine.log_mass
+        values[inside], errors[inside], cause = ask(x[inside])
+    unseen = ~(values > -depth)
+    for upper in (False, True):
+        tail = law.read_tail(x[unseen], upper=upper, closed=True, depth=ASIDE)
+        sides[unseen] += (tail.values < -ASIDE) * (1 if upper else -1)
+    return Given(_within(values, depth), errors, cause, sides=sides)
 
 
 class _Shifted(Function):

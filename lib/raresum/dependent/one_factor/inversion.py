@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from raresum.dependent.margins import quantiles
-from raresum.dependent.one_factor.scores import Groups
+from raresum.dependent.one_factor.given import Groups
 from raresum.exact.engine import FLOAT_DEPTH, Reading
 from raresum.laws.base import Law
 from raresum.numerics.arrays import Array, in_logs, log_difference

@@ -7,8 +7,9 @@ from scipy import special
 
 from raresum.dependent.margins import HUGE, quantiles
 from raresum.dependent.one_factor.averaging import FAR_OUT
+from raresum.dependent.one_factor.given import Conditionals
 from raresum.dependent.one_factor.inversion import invert_tails
-from raresum.dependent.one_factor.scores import REACH, Groups, log_normal_mass
+from raresum.dependent.one_factor.scores import REACH, log_normal_mass
 from raresum.exact import errors
 from raresum.exact.engine import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
@@ -16,7 +17,7 @@ from raresum.laws.continuous import ODDS_TOLERANCE
 from raresum.model.payoffs import Function, Payoff
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum, log_sum_by
 from raresum.numerics.quadrature import integrate
-from raresum.numerics.ties import TIE, past_ties, plus, times
+from raresum.numerics.ties import TIE, past_ties, plus
 from raresum.tables.density import MAX_DEPTH
 
 NARROWEST = 2.0**-34  # the width to which the factor's crossing of a level is pinned down
@@ -28,16 +29,6 @@ LEAP = 1e3  # a sum that moves by so many times what its slope explains has jump
 FLAT = "terms that move against each other keep the sum too near to this value"
 
 
-@in_logs
-def rising_and_falling(groups: Groups, factors: Array) -> Array:
-    """Return the total of the terms that rise with the factor (row 0), and of those that fall."""
-    totals = np.zeros((2, factors.size))
-    for (law, loading), copies in groups.items():
-        row = int(loading < 0)
-        totals[row] = plus(totals[row], times(quantiles(law, loading * factors), copies))
-    return totals
-
-
 class RigidEngine(Engine):
     """For a sum of such terms only, each event is a set of intervals of the factor.
 
@@ -45,8 +36,8 @@ class RigidEngine(Engine):
     inside the event or outside.
     """
 
-    def __init__(self, law: Law, groups: Groups) -> None:
-        self._law, self._groups = law, groups
+    def __init__(self, law: Law, given: Conditionals) -> None:
+        self._law, self._given = law, given
 
     @in_logs
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
@@ -68,7 +59,7 @@ class RigidEngine(Engine):
         row, left, steps = row[crosses], left[crosses], np.abs(after - before)[crosses]
         slopes = np.zeros(row.size)  # of the sum against the factor
         log_normal = -(left**2 + np.log(2 * np.pi)) / 2
-        for (law, loading), copies in self._groups.items():
+        for (law, loading), copies in self._given.groups.items():
             first, last = (quantiles(law, loading * ends) for ends in (left, left + NARROWEST))
             if law.has_density and (moves := (first != last) | (not law.has_atoms)).any():
                 found = law.engine.log_density(first[moves], depth=MAX_DEPTH)
@@ -79,10 +70,12 @@ class RigidEngine(Engine):
         return Reading(log_sum_by(row[smooth], logs[smooth], x.size), doubts, FLAT)
 
     def quantile(self, log_odds: Array) -> Reading:
-        return invert_tails(self._law, self._groups, log_odds)
+        return invert_tails(self._law, self._given.groups, log_odds)
 
     @in_logs
     def expectation(self, payoff: Payoff) -> Value:
+        if infinite := self._given.infinite_value(payoff):
+            return infinite
         function = payoff.unchecked if isinstance(payoff, Function) else payoff
         edges = np.linspace(-1, 1, PAYOFF_PANELS + 1) * np.sqrt(2 * FLOAT_DEPTH)
         sums = self._sums(edges)
@@ -113,7 +106,7 @@ class RigidEngine(Engine):
         return np.nextafter(past_ties(x, upward), np.inf if upward else -np.inf)
 
     def _sums(self, factors: Array) -> Array:
-        return plus(*rising_and_falling(self._groups, factors))
+        return plus(*self._given.rigid_totals(factors))
 
     def _log_between(self, low: Array, high: Array, depth: float) -> Reading:
         values, row, left, doubts = self._search(low, high)
@@ -123,7 +116,7 @@ class RigidEngine(Engine):
         if (beyond := special.log_ndtr(-REACH)) > -depth:
             doubts += np.exp(beyond - values)
             causes.append((np.exp(beyond - values.min()), FAR_OUT))
-        for (law, loading), upper in product(self._groups, (False, True)):
+        for (law, loading), upper in product(self._given.groups, (False, True)):
             at = quantiles(law, loading * left)
             tail = law.read_tail(at, upper=upper, closed=True, depth=depth)
             np.maximum.at(doubts, row, tail.errors)
@@ -143,7 +136,7 @@ class RigidEngine(Engine):
             width /= 2
             row, left = np.tile(row, 2), np.append(left, left + width)
             points, where = np.unique([left, left + width], return_inverse=True)
-            rising, falling = rising_and_falling(self._groups, points)[:, where.reshape(2, -1)]
+            rising, falling = self._given.rigid_totals(points)[:, where.reshape(2, -1)]
             least, most = plus(rising, falling[::-1])
             inside = (least > low[row]) & (most <= high[row])
             masses = log_normal_mass(left[inside], left[inside] + width)

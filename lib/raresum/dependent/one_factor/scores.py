@@ -1,6 +1,5 @@
 """Between a law's values and their normal scores, which have the same probability below them."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +17,6 @@ from raresum.tables.table import Piece, Table
 
 REACH = 64.0  # how far the factor is followed: its tail there is exp(-2000)
 SCORE_TOLERANCE = 1e-11
-
-Groups = Mapping[tuple[Law, float], int]  # the copies of each distinct term and loading
 
 
 def log_normal_mass(left: Array, right: Array) -> Array:
