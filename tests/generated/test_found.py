@@ -17,6 +17,28 @@ TAILS = {
         ).sf(43),
         4.326585155972737e-50,
     ),
+    "a pole that SciPy's new style had shifted lost its digits": (
+        lambda: rs.Sum(
+            [
+                stats.uniform(scale=450),
+                510 * stats.make_distribution(stats.weibull_min)(c=0.6) + 650,
+            ]
+        ).cdf(650.3),
+        4.7830026408642345e-06,
+    ),
+    "a formula that overflows came back to life": (
+        lambda: rs.Sum([stats.jf_skew_t(8, 4)]).sf(30),
+        stats.beta(4, 8).cdf((1 - 30 / 912**0.5) / 2),
+    ),
+    "a lattice's aliases were raised to the millionth power": (
+        lambda: rs.Sum(
+            [
+                rs.compound(stats.nbinom(0.5, 0.439), stats.gamma(23, scale=6.2)),
+                rs.compound(stats.poisson(1.4e6), stats.gamma(0.87, scale=0.0077)),
+            ]
+        ).sf(9900),
+        0.034619008852189846,
+    ),
 }
 
 

@@ -113,6 +113,9 @@ def formulas_of(law: Any) -> list[Formula] | Formula:
         return formulas_of(usual)
     if np.ndim(law.support()[0]):
         raise ValueError("has array parameters; give one law per term")
+    # Shifted by SciPy, a density would lose the digits beside its pole.
+    if type(law).__name__ == "ShiftedScaledDistribution" and law.scale > 0:
+        return _checked(Formula(law._dist, (), float(law.loc), float(law.scale)))
     return _checked(Formula(law))
 
 

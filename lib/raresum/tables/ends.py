@@ -13,6 +13,7 @@ from raresum.tables.frame import Frame
 REACH = 690.0  # |ln x| up to which a formula is tried
 ZOOM, ZOOMS = np.linspace(0, 1, 33), 12  # so many zooms of 32 times each exhaust a float's digits
 SURELY_CUT = -200.0  # above this level, no overflow or underflow in a formula makes it vanish
+IMPOSSIBLE = 100.0  # no density of z is this high, so its formula has overflowed
 SUBNORMAL = -700.0  # below this level, a formula for the density itself runs out of digits
 SUBNORMAL_SPAN = 45.0  # nats from where floats end up to where they have all their digits
 FAR_FROM_PEAK = 25.0  # in z: so far out, a formula that vanishes has overflowed, at any level
@@ -63,7 +64,7 @@ class SoundDensity:
         values = self.log_pdf(self.frame.x(inside)) + self.frame.log_jacobian(z)
         for end, beyond in ((self.left, z < inside), (self.right, z > inside)):
             values[beyond] += end.rise(np.abs(z[beyond] - end.z))
-        return np.where(values < np.inf, values, -np.inf)
+        return np.where(values < IMPOSSIBLE, values, -np.inf)
 
 
 def resolvable(frame: Frame, peak: float) -> Array:
