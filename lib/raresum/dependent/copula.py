@@ -5,10 +5,11 @@ a vector with one component. Every array holds one point to a column.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from raresum.dependent.margins import Straight, margins_of
+from raresum.dependent.margins import margins_of
 from raresum.dependent.stretch import Stretch
 from raresum.laws.base import Law
 from raresum.laws.support import Support
@@ -23,11 +24,20 @@ class Copula:
         self.size, self.dimension = root.shape
         self.laws, self.margins = tuple(laws), margins_of(laws)
         self.has_atoms = any(law.has_atoms for law in laws)
-        self.is_tabulated = not all(isinstance(margin, Straight) for _, margin in self.margins)
+        self.reach = min(margin.reach for _, margin in self.margins)
         self.extents = [
             Support.of_sum((law.extent, 1) for law in laws[row::components])
             for row in range(components)
         ]
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The map from scores to the nearest point. The root's columns are orthogonal."""
+        return (self.root / np.square(self.root).sum(0)).T
+
+    def pushes(self, points: Array) -> Array:
+        """Return the weights of the sums of scores that rise fastest toward these points."""
+        return self.inverse.T @ points
 
     def values(self, scores: Array, *, outline: bool = False) -> Array:
         """Return the terms. Their outline has no jumps, and serves only to steer."""

@@ -1,6 +1,7 @@
 """From a problem with dependent terms to a sampler, and to an estimate that has been judged."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,8 @@ from raresum.methods.base import Method
 from raresum.methods.registry import AUTO
 from raresum.numerics.arrays import Array
 
+BLIND_SAMPLES = 2**16  # the most to draw if neither the search nor the fit met the payoff
+
 Draw = Callable[[int, np.random.Generator], tuple[Array, Array]]
 
 
@@ -37,6 +40,8 @@ def estimate_jointly(
     # Chunks append one number to the seed, so the fit's stream is none of theirs.
     fits = samplers(problem, effort, np.random.default_rng([*plan.seed, 0, 1]))
     sampler = next(fits)
+    if isinstance(sampler, LineSampler) and sampler.is_blind:
+        plan = replace(plan, max_samples=min(plan.max_samples, BLIND_SAMPLES))
     return conclude(
         sampler.name,
         sampler,
@@ -60,7 +65,7 @@ def samplers(
     terrain = Terrain(problem.copula, problem.question)
     goals, is_infinite = goals_of(terrain)
     if is_infinite and not problem.is_probability:
-        raise ValueError(INFINITE)
+        raise ValueError(f"{INFINITE}, or so nearly that sampling cannot follow it")
     rays = search(terrain, goals, rng, None)
     yield fit(terrain, rays, effort, rng)
     yield fit(terrain, search(terrain, goals, rng, rays), 0.0, rng)

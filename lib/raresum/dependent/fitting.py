@@ -13,11 +13,13 @@ import numpy as np
 
 from raresum.dependent.lines import Terrain, dot, unit
 from raresum.dependent.sampler import FITTED, MIX, LineSampler, Mode, Sample, Spread, hazard
-from raresum.dependent.search import Rays, distinct
+from raresum.dependent.search import MOST_MODES, Rays, distinct
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
 
 ROUNDS = 10  # of each kind, at most
 SETTLED = 0.05  # the variance of the log-weights that a round removes, below which it is the last
+ROUGHLY_SETTLED = 0.5  # the same for a fit that will draw only a few samples
+NOISY = 0.3  # a gain below this that no longer falls is the noise of the pilots
 MOST_CELLS = 10**6  # scores in a pilot that is not needed, but only worth its cost
 TUNING = 1024  # samples
 LEAST_MIX = np.array([0.2, 0.05, 0.03, 0.02])
@@ -47,16 +49,18 @@ def fit(terrain: Terrain, rays: Rays, effort: float, rng: np.random.Generator) -
     ]
     sampler, copula = LineSampler(terrain, modes), terrain.copula
     for by_gradients, extra in (True, 200), (False, 1000):
-        wanted = 3 * copula.dimension + extra
+        wanted, last_gain = 3 * copula.dimension + extra, np.inf
         for _ in range(ROUNDS):
             sampler, gain = _round(sampler, by_gradients, wanted, rng)
-            if gain < SETTLED:
+            if gain < (SETTLED if effort else ROUGHLY_SETTLED) or 0.7 * last_gain < gain < NOISY:
                 break
+            last_gain = gain
     variance = _tune(sampler, TUNING, rng)
     # A long run repays larger pilots.
     while (wanted := 4 * wanted) * copula.size < MOST_CELLS and effort * variance > 30 * wanted:
         sampler, _ = _round(sampler, False, wanted, rng)
         variance = _tune(sampler, wanted // 2, rng)
+    sampler.lacks_modes = rays.distances.size > MOST_MODES + copula.size
     return sampler
 
 
@@ -103,13 +107,16 @@ def _gradients(sampler: LineSampler, which: Indices, pilot: Sample) -> Array:
     cosines = dot(normals, directions)
     tilts = normals / cosines.clip(0.1) - directions * cosines / cosines.clip(0.1)
     heights = np.where(is_tail, hazard(crossings), sampler.along[3, which])
+    # A line that never crosses is drawn toward the goal from the point that was sampled on it.
+    misses = is_tail & (crossings == np.inf) | (cosines <= 0)
+    tilts = np.where(misses, normals - directions * cosines, tilts)
+    heights = np.where(misses, abs(dot(sampler.centres, sampler.directions))[which], heights)
     gradients = np.zeros(directions.shape)
     if pilot.pulls is not None:
         pulls = sampler.centres[:, which] - sampler.centres @ pilot.pulls
         gradients = pulls - directions * dot(pulls, directions)
         heights = heights - np.where(is_tail, dot(pulls, directions), 0)
-    usable = (cosines > 0) & (np.isfinite(crossings) | ~is_tail)
-    return np.where(usable, gradients + heights * tilts, np.nan)
+    return np.where(normals.any(0), gradients + heights * tilts, np.nan)
 
 
 def _refit(
@@ -124,6 +131,8 @@ def _refit(
     else:  # too few hits to learn from, so move toward the nearest misses
         sums = sampler.terrain.copula.add(pilot.values[:, own])
         excess = np.nan_to_num(sampler.terrain.excess(sums, mode.goal[:, None]), nan=-np.inf)
+        if not sampler.terrain.question.is_event:  # its mass is near the level, not beyond it
+            excess = -abs(excess)
         cut = np.quantile(excess[central], 1 - ELITE, method="nearest")
         weights = fitted * (excess >= cut) + 1e-300
         weights /= weights.sum()
@@ -133,7 +142,10 @@ def _refit(
         middle = np.flatnonzero(crossed)[np.argsort(crossings[crossed])[crossed.sum() // 2]]
         new = replace(new, crossing=crossings[middle], slope=slopes[middle])
     gain = 0.0
-    if np.isfinite(mode.scale) or hit_rate < 0.5:
+    is_tail, some_cross = np.isnan(mode.scale), crossed.sum() > ELITE * central.sum()
+    if not is_tail and sampler.terrain.question.is_event and some_cross and hit_rate <= ELITE:
+        new, gain = replace(new, scale=np.nan), 1.0  # it has found the event, and needs no guide
+    elif not is_tail or hit_rate < 0.5 * crossed.sum() / max(central.sum(), 1) or not some_cross:
         new, gain = _refit_along(mode, new, pilot.places[own], crossings, weights)
 
     if gradients is None:
@@ -208,9 +220,12 @@ def _step_by_moments(mode: Mode, noise: Array, weights: Array, fitted: Array) ->
     if size < 2 * dimension + 10 or not np.isfinite(excess).all():
         return Step(np.zeros(dimension), None, 0.0)
     shift = _shrunk(noise @ excess, 2 * excess**2 @ radii)
-    change = _shrunk(
-        (noise * excess) @ noise.T - np.outer(shift, shift), 1.5 * excess**2 @ radii**2
-    )
+    change = (noise * excess) @ noise.T - np.outer(shift, shift)
+    # One width for all directions is known long before the shape is.
+    across = (np.eye(dimension) - np.outer(mode.direction, mode.direction)) / max(dimension - 1, 1)
+    growth, doubt = change.trace(), 2 * excess**2 @ (radii - fitted @ radii) ** 2
+    shape = _shrunk(change - growth * across, 1.5 * excess**2 @ radii**2)
+    change = shape + _shrunk(growth, doubt) * across
     if not change.any():
         return Step(shift, None, float(shift @ shift))
     values, vectors = np.linalg.eigh(change)
@@ -253,6 +268,7 @@ def _tune(sampler: LineSampler, size: int, rng: np.random.Generator) -> float:
     which = sampler.choose(size, rng)
     pilot = sampler.sample(which, rng)
     weights = np.exp(pilot.log_weights - sampler.log_value) / sampler.chances[which]
+    sampler.is_blind = bool(pilot.log_weights.max() == -np.inf)
     if not 0.2 < weights.mean() < 5:  # the pilots disagree, so none is a guide
         return np.inf
     old, mix = sampler.mix, sampler.mix

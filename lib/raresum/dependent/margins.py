@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -10,15 +11,20 @@ from raresum.dependent.stretch import Stretch
 from raresum.exact.engine import FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
-from raresum.numerics.arrays import EPSILON, Array, in_logs
+from raresum.laws.discrete import Discrete
+from raresum.laws.empirical import Empirical
+from raresum.numerics.arrays import EPSILON, Array, Curve, in_logs
 from raresum.tables.atoms import Atoms, TooRough
 from raresum.tables.builder import TRUE_TOLERANCE, Builder
 from raresum.tables.fitting import Accuracy
 
 REACH = 37  # the last whole score whose tail is a float
+COMPOSITE_REACH = 20  # a tail of 1e-89: deeper tables of a law made from laws take many seconds
 CELLS = 16  # to a unit of score
 SCORES = np.arange(-REACH * CELLS, REACH * CELLS + 1) / CELLS
-ERROR = 1e-7  # in the score, beyond which a cell asks the law itself
+ERROR = 1e-7  # in the score, beyond which a cubic is not used
+HALVINGS = 100
+MOST_KNOTS = 200_000
 BLUR = 1.0  # how far, in the score, an outline spreads a jump to either side
 HUGE = 1e300  # stands for an overflow, so that sums and differences stay numbers
 
@@ -28,6 +34,8 @@ CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2]))
 
 class Margin(ABC):
     """The quantile of a law, as a function of the normal score."""
+
+    reach: float = REACH  # the score beyond which it is held constant
 
     @abstractmethod
     def __call__(self, scores: Array) -> Array: ...
@@ -39,6 +47,8 @@ class Margin(ABC):
 
 class Straight(Margin):
     """Normal or lognormal laws, one to a row."""
+
+    reach = np.inf
 
     def __init__(self, stretch: Stretch, lines: Array) -> None:
         self.stretch, self.middles, self.slopes = stretch, lines[:, :1], lines[:, 1:]
@@ -64,25 +74,34 @@ class Stairs(Margin):
 
 
 class Tabulated(Margin):
-    """Cubics between quantiles. A cell in which they fail, at a kink or a jump, asks the law."""
+    """Cubics between quantiles. Cells in which they fail, at a kink or a jump, are read apart."""
 
     @in_logs
     def __init__(self, law: Law, values: Array) -> None:
-        self.law = law
         low, centre, high = np.interp([-1, 0, 1], SCORES, values)
-        self.stretch = (
-            Stretch() if law.has_atoms else Stretch(law.lower, law.upper, centre, high - low)
-        )
+        self.stretch = Stretch(law.lower, law.upper, centre, high - low)
+        if law.has_atoms:  # which may lie on an end, or fill the bulk
+            sizes = abs(values[np.argsort(abs(SCORES))])
+            self.stretch = Stretch(unit=sizes[(sizes > 0).argmax()])
         nodes = np.pad(np.clip(self.stretch(values), -HUGE, HUGE), 1, "reflect", reflect_type="odd")
         self.cubics = CUBIC @ np.lib.stride_tricks.sliding_window_view(nodes, 4).T
         flat = values[1:] == values[:-1]
         self.cubics[:3, flat], self.cubics[3] = 0.0, nodes[1:-2]
+        self.atoms = np.where(flat, values[1:], np.nan) if law.has_atoms else None
 
         # Not the middle of a cell, where a jump can look like a slope.
         truth = quantiles(law, SCORES[:-1] + 0.4 / CELLS)
         misfit = abs(self.stretch.back(np.polyval(self.cubics, 0.4)) - truth)
         self.rough = ~flat & ~(misfit <= ERROR * CELLS * np.diff(values) + 8 * EPSILON * abs(truth))
         self.blurred = _blurred(values) if law.has_atoms else None
+        self.reach = reach_of(law)
+        self.rough &= abs(SCORES[:-1] + 0.5 / CELLS) < self.reach - 1 / CELLS
+        self.finely: Curve = partial(quantiles, law)
+        # A law made from laws takes too long over each call for a quantile.
+        if not isinstance(law, Continuous) and self.rough.any():
+            self.finely = (
+                _broken_line(law, values[:-1][self.rough], values[1:][self.rough]) or self.finely
+            )
 
     @in_logs
     def __call__(self, scores: Array) -> Array:
@@ -95,12 +114,20 @@ class Tabulated(Margin):
             stretched *= place
             stretched += coefficients.take(cell)
         values = self.stretch.back(stretched)
+        if self.atoms is not None:  # to the last bit
+            atoms = self.atoms.take(cell)
+            np.copyto(values, atoms, where=~np.isnan(atoms))
         if (rough := self.rough.take(cell)).any():
-            values[rough] = quantiles(self.law, scores[rough].clip(-REACH, REACH))
+            values[rough] = self.finely(scores[rough])
         return values
 
     def outline(self, scores: Array) -> Array:
         return self(scores) if self.blurred is None else np.interp(scores, SCORES, self.blurred)
+
+
+def reach_of(law: Law) -> int:
+    """Return the score beyond which a law's quantiles are held constant."""
+    return REACH if isinstance(law, Continuous | Discrete | Empirical) else COMPOSITE_REACH
 
 
 @in_logs
@@ -108,9 +135,47 @@ def quantiles(law: Law, scores: Array) -> Array:
     """Return a law's values at a vector of normal scores."""
     if not scores.size:
         return scores
+    scores = scores.clip(-reach_of(law), reach_of(law))
     odds = special.log_ndtr(scores) - special.log_ndtr(-scores)
     values = law.quantile(odds) if isinstance(law, Continuous) else law.engine.quantile(odds).values
     return values.clip(max(law.lower, -HUGE), min(law.upper, HUGE))
+
+
+def _broken_line(law: Law, lows: Array, highs: Array) -> Curve | None:
+    """Follow the quantile over these ranges of values by halving, unless that takes too long."""
+    knots = []
+
+    def read(x: Array) -> Array:
+        """Return the least and the greatest score of each value. They differ at an atom."""
+        limits = [_scores_at(law, x, closed) for closed in sorted({not law.has_atoms, True})]
+        knots.extend(np.array([x, scores]) for scores in limits)
+        return np.array([limits[0], limits[-1]])
+
+    starts, ends = read(lows)[1], read(highs)[0]
+    for halving in range(HALVINGS):
+        if sum(part.shape[1] for part in knots) + lows.size > MOST_KNOTS:
+            return None
+        middles = (lows + highs) / 2
+        before, after = read(middles)
+        misfit = np.maximum(abs(before - (starts + ends) / 2), after - before)
+        # An S shape is straight at its middle, so the first halvings are made regardless.
+        bent = (misfit > 4 * ERROR) | (halving < 3) & (ends - starts > ERROR)
+        bent &= highs - lows > 4 * EPSILON * abs(middles)
+        if not bent.any():
+            break
+        halves = (lows, middles), (middles, highs), (starts, after), (before, ends)
+        lows, highs, starts, ends = (np.append(a[bent], b[bent]) for a, b in halves)
+    values, scores = np.hstack(knots)
+    return partial(np.interp, xp=np.sort(scores), fp=np.sort(values))
+
+
+def _scores_at(law: Law, x: Array, closed: bool) -> Array:
+    """Return the scores of P(X < x), or of P(X <= x) if `closed`."""
+    below = law.read_tail(x, upper=False, closed=closed, depth=FLOAT_DEPTH).values
+    scores, high = special.ndtri_exp(below), below > -1
+    above = law.read_tail(x[high], upper=True, closed=not closed, depth=FLOAT_DEPTH).values
+    scores[high] = -special.ndtri_exp(above)
+    return scores.clip(-REACH - 1, REACH + 1)
 
 
 def atoms_of(law: Law) -> Atoms | None:

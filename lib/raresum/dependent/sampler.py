@@ -92,12 +92,14 @@ class Sample(NamedTuple):
 class LineSampler(Sampler):
     name = "fitted-lines"
     pilot = 2048
+    is_blind = False  # whether the last pilot saw no payoff at all
 
     def __init__(self, terrain: Terrain, modes: Sequence[Mode], mix: Array = MIX) -> None:
+        self.lacks_modes = False  # whether the search gave up before it had found them all
         self.terrain, self.modes, self.mix = terrain, tuple(modes), mix
         copula = terrain.copula
         self.chunk = max(CELLS // copula.size // 2, 256)
-        self.resolution = 1e-6 if copula.is_tabulated else 1e-8
+        self.resolution = 1e-6 if copula.reach < np.inf else 1e-8
 
         def stack(field: str) -> Array:
             return np.stack([np.asarray(getattr(mode, field)) for mode in modes], axis=-1)

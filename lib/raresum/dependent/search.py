@@ -1,9 +1,12 @@
 """Find the likeliest ways to the event, from many starts.
 
 A way is a ray from the origin. Its distance to the event is least when the ray is normal to the
-boundary, so each ray turns toward that normal for as long as its distance falls.
+boundary, so each ray turns toward that normal for as long as its distance falls. A way that needs
+several large terms has a sibling for each other choice of them, so those are tried in turn.
 """
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +14,21 @@ import numpy as np
 from raresum.dependent.lines import Crossings, Terrain, dot, unit
 from raresum.dependent.margins import REACH
 from raresum.dependent.questions import Mean
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import LOG_RANGE, Array, in_logs
 
 TURNS = 30
 SETTLED = 0.1  # how far a point may still want to move
 SAME = 0.5  # points closer than this are one
 NEGLIGIBLE = 25.0  # in the logarithm of the density, below the best
 RANDOM_STARTS = 8
-MOST_RANDOM_STARTS = 600
+MOST_RANDOM_STARTS = 100
+MOST_MODES = 1200  # past this many more than the terms, the search for siblings gives up
+NOTABLE = 10.0  # in the logarithm of the density, below the best: such a mode's siblings matter
+LARGE = 0.3  # a term is large in a mode if it is pushed by this share of the hardest push
+ENDLESS = 10.0  # a payoff's density must have fallen by this, in its logarithm, where floats end
 SURVEYED_RAYS = 48
 MOST_LEVELS = 8
+EVEN_PUSH = 0.2  # a score that moves slower than this along a ray may hold the sum back
 
 
 class Rays(NamedTuple):
@@ -40,7 +48,10 @@ class Rays(NamedTuple):
 
 
 def search(terrain: Terrain, goals: Array, rng: np.random.Generator, known: Rays | None) -> Rays:
-    """Return the modes for each goal, from random starts and from `known` or else fixed ones."""
+    """Return the modes for each goal, from random starts and from `known` or else fixed ones.
+
+    If there are more than `MOST_MODES` beyond one for each term, some are probably missing.
+    """
     found = []
     for goal in goals.T:
         starts = [_random_starts(terrain, goal[1], rng)]
@@ -48,7 +59,7 @@ def search(terrain: Terrain, goals: Array, rng: np.random.Generator, known: Rays
             starts.append(_fixed_starts(terrain, goal[1]))
         else:
             starts.append(known.directions[:, (known.goals == goal[:, None]).all(0)])
-        found.append(_modes(terrain, goal[:, None], np.hstack(starts)))
+        found.append(_modes(terrain, goal[:, None], np.hstack(starts), rng))
     return _join(found)
 
 
@@ -83,9 +94,12 @@ def goals_of(terrain: Terrain) -> tuple[Array, bool]:
     heights = np.where(np.isfinite(levels) & ~np.isnan(log_abs), log_abs - radii**2 / 2, -np.inf)
     peaks = _peaks(radii, heights)
     sides = np.where(radii[peaks] < 0, -1.0, 1.0)
-    infinite = abs(radii[peaks[0]]) > REACH - 1 or log_abs[peaks[0]] > 690 > abs(log_abs).min()
+    at_the_end = (abs(radii) > min(copula.reach, REACH) - 1) | (log_abs > LOG_RANGE - 10) & (
+        log_abs.min() < 0.9 * LOG_RANGE
+    )
+    infinite = heights[at_the_end].max() > max(heights.max() - ENDLESS, -50)
     just_short = levels[peaks] - sides * 1e-9 * abs(levels[peaks])
-    return np.array([just_short, sides]), bool(infinite and heights[peaks[0]] > -50)
+    return np.array([just_short, sides]), bool(infinite)
 
 
 def _peaks(radii: Array, heights: Array) -> list[int]:
@@ -102,8 +116,13 @@ def _peaks(radii: Array, heights: Array) -> list[int]:
 
 def _push(terrain: Terrain, side: float, weights: Array) -> Array:
     """Return the cheapest directions in which weighted sums of scores move toward the goal."""
+    return unit(terrain.copula.root.T @ (_signs(terrain, side) * weights))
+
+
+def _signs(terrain: Terrain, side: float) -> Array:
+    """Return a column that tells whether each score must rise or fall."""
     signs = terrain.copula.per_term(side * terrain.question.signs[:, None])
-    return unit(terrain.copula.root.T @ (np.where(signs, signs, 1) * weights))
+    return np.where(signs, signs, 1.0)
 
 
 def _fixed_starts(terrain: Terrain, side: float) -> Array:
@@ -114,6 +133,10 @@ def _fixed_starts(terrain: Terrain, side: float) -> Array:
         pushes.append(np.eye(copula.size // copula.components).repeat(copula.components, 0))
     # A little of every term, for events that one term cannot bring about.
     starts = _push(terrain, side, np.hstack(pushes) + 0.1 / copula.size)
+    if (copula.root @ starts[:, 0] * _signs(terrain, side)[:, 0]).min() < EVEN_PUSH:
+        # Under negative correlations, that push moves some scores the wrong way. This moves none.
+        evenly = copula.inverse @ _signs(terrain, side)
+        starts = np.hstack([starts, unit(evenly)])
     return starts if terrain.question.signs.all() else np.hstack([starts, -starts])
 
 
@@ -156,7 +179,7 @@ def _shoot(terrain: Terrain, directions: Array, like: Rays) -> Rays:
     return Rays(directions, goal.repeat(size, 1), *found)
 
 
-def _modes(terrain: Terrain, goal: Array, starts: Array) -> Rays:
+def _modes(terrain: Terrain, goal: Array, starts: Array, rng: np.random.Generator) -> Rays:
     # Many terms together shift the bulk of the sum, which no single point shows. So the way
     # through the middle is always kept, for samples to judge.
     middle = Rays(_centre(terrain, goal[1, 0]), goal, np.zeros(1), np.full(1, np.nan))
@@ -168,19 +191,68 @@ def _modes(terrain: Terrain, goal: Array, starts: Array) -> Rays:
     rays = _shoot(terrain, np.hstack([middle.directions, starts]), middle)
     if not np.isfinite(rays.distances).any():
         return middle
-    rays = _descend(terrain, rays.take(np.isfinite(rays.distances)))
-    rays = rays.take(rays.distances**2 / 2 < rays.distances[0] ** 2 / 2 + NEGLIGIBLE)
-    # A ray that stalled, as in a corner, still gains by a turn toward the best one.
-    if rays.distances.size > 1:
-        toward = unit(3 * rays.directions + rays.directions[:, :1])
-        stalled = _shoot(terrain, toward, rays).distances < rays.distances
-        rays = rays.take(np.append(True, ~stalled[1:]))
+    rays = _with_siblings(terrain, _minima(terrain, _descend(terrain, rays)), rng)
     is_new = dot(rays.directions, middle.directions).max() < 0.95
     return _join([rays, middle]) if is_new and middle.distances[0] > 0 else rays
 
 
+def _minima(terrain: Terrain, rays: Rays) -> Rays:
+    """Return the distinct rays that matter, nearest first."""
+    rays = rays.take(distinct(rays.points, -rays.distances, SAME))
+    rays = rays.take(_depths(rays) < NEGLIGIBLE)
+    if rays.distances.size == 1:
+        return rays
+    # A ray that stalled, as in a corner, still gains by a turn toward the best one.
+    toward = unit(3 * rays.directions + rays.directions[:, :1])
+    stalled = _shoot(terrain, toward, rays).distances < rays.distances
+    return rays.take(np.append(True, ~stalled[1:]))
+
+
+def _depths(rays: Rays) -> Array:
+    return (rays.distances**2 - rays.distances[0] ** 2) / 2
+
+
+def _with_siblings(terrain: Terrain, rays: Rays, rng: np.random.Generator) -> Rays:
+    """Swap a large term of a mode for a small one, for as long as that finds new modes."""
+    root, tried = terrain.copula.root, set[frozenset[int]]()
+    while rays.distances.size <= MOST_MODES + terrain.copula.size:
+        pushes = terrain.copula.pushes(rays.directions[:, _depths(rays) < NOTABLE])
+        starts = list(islice(_swaps(terrain, pushes, tried, rng), 2 * pushes.shape[1] + 16))
+        if not starts:
+            break
+        new = _descend(terrain, _shoot(terrain, unit(root.T @ np.transpose(starts)), rays))
+        rays = _minima(terrain, _join([rays, new]))
+        if (_depths(rays) < NOTABLE).sum() <= pushes.shape[1]:
+            break
+    return rays
+
+
+def _swaps(
+    terrain: Terrain, pushes: Array, tried: set[frozenset[int]], rng: np.random.Generator
+) -> Iterator[Array]:
+    """Yield pushes whose sets of large terms have not been tried, and note them as tried."""
+    copula, is_large = terrain.copula, abs(pushes) > LARGE * abs(pushes).max(0)
+    sets = [frozenset(np.flatnonzero(column).tolist()) for column in is_large.T]
+    tried.update(sets)
+    # Among several vectors, a term can stand in only for one of the same component.
+    kinds = np.arange(copula.size) % (copula.components if copula.components < copula.size else 1)
+    for k in rng.permutation(len(sets)):
+        if len(sets[k]) == 1:  # each single term is among the fixed starts
+            continue
+        pairs = np.argwhere(is_large[:, k, None] & ~is_large[:, k] & (kinds[:, None] == kinds))
+        for out, into in pairs[rng.permutation(len(pairs))[:MOST_MODES]].tolist():
+            if (swapped := sets[k] ^ {out, into}) not in tried:
+                tried.add(swapped)
+                push = pushes[:, k].copy()
+                push[[out, into]] = push[[into, out]]
+                yield push
+
+
 def _descend(terrain: Terrain, rays: Rays) -> Rays:
-    """Turn each ray toward its normal. Return the distinct ones, nearest first."""
+    """Turn each ray that reaches its goal toward the normal there."""
+    rays = rays.take(np.isfinite(rays.distances))
+    if not rays.distances.size:
+        return rays
     rates, turns = np.ones(rays.distances.size), _turns(terrain, rays)
     for _ in range(TURNS):
         kept = distinct(rays.points, -rays.distances, SAME)
@@ -199,7 +271,7 @@ def _descend(terrain: Terrain, rays: Rays) -> Rays:
         curvature = dot(step, turn - new_turn) / (dot(step, step) + 1e-300)
         wish = np.minimum(rate, 1) * np.sqrt(dot(turn, turn)) * old.distances
         rates[moving] = np.where(better, 1 / curvature.clip(0.3), rate / 3) * (wish > SETTLED)
-    return rays.take(distinct(rays.points, -rays.distances, SAME))
+    return rays
 
 
 def _turns(terrain: Terrain, rays: Rays) -> Array:
