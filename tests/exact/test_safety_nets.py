@@ -21,6 +21,6 @@ def test_a_spoilt_table_is_not_believed(spoil, monkeypatch):
     monkeypatch.setattr(Sum, "table", lambda law, builder: spoil(build(law, builder)))
     total = rs.Sum([stats.gamma(2)] * 3)
     assert total.sf(30) == pytest.approx(stats.gamma.sf(30, 6), rel=1e-6, abs=0)  # by the lattice
-    reading = total.engine._tables.expectation(rs.above(30))
+    reading = total.engine._engines[0].expectation(rs.above(30))
     assert reading.error > 1e-5
     assert "mass, mean or variance" in reading.cause

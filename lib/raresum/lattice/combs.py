@@ -23,6 +23,8 @@ ROUND_STEPS = np.outer(10.0 ** np.arange(-7, 1), [1, 2, 2.5, 5]).ravel()
 
 def combs(tree: Node, unit: float, highest: float) -> Array:
     """Return the likeliest such frequencies, up to `highest`. Steps are round in `unit`s."""
+    if not tree.leaves:  # a tilt has left no terms
+        return np.empty(0)
     found = [_peaks(*_pooled(tree, centred), unit) for centred in (False, True)]
     frequencies, log_heights = np.concatenate(found, axis=1)
     kept = np.flatnonzero((frequencies <= highest) & (log_heights > -DEAD))

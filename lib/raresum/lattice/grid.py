@@ -23,7 +23,7 @@ from raresum.numerics.arrays import Array
 ORDER = 16  # nodes that share a point. At the blur's cutoff, aliasing is then 3^-16
 KEPT = 0.4  # frequencies per node: past them, the blur has fallen to exp(-43)
 PANEL_STEPS = 10  # that one Gauss panel may span, and still follow every wave that is kept
-ALIASES = range(-3, 4)  # farther ones are below rounding wherever the blur leaves anything
+ALIASES = -2, -1, 1  # farther ones are below rounding wherever the blur leaves anything
 BATCH = 2**13  # points shared out at once
 
 
@@ -92,7 +92,8 @@ class Grid:
         Otherwise a million terms close to 0 would raise the aliases to the millionth power.
         """
         turns = np.arange(self.frequencies.size) / self.size
-        return 1 / sum(np.sinc(turns + alias) ** ORDER for alias in ALIASES)
+        aliases = sum(np.square(turns / (turns + alias)) ** (ORDER // 2) for alias in ALIASES)
+        return np.sinc(turns) ** -ORDER / (1 + aliases)
 
 
 @cache

@@ -28,6 +28,7 @@ class Search:
         # Where the tail stays at the level, the answer is that stretch's left end.
         self._level = -float(np.logaddexp(0, abs(log_odds)))
         self._level += 0 if side.whole else SAME if self._upper else -SAME
+        self._log_above = -float(np.logaddexp(0, log_odds))
         self._reading = cache(self._read)
 
     def quantile(self) -> tuple[float, float]:
@@ -35,6 +36,8 @@ class Search:
         whole, (lower, upper) = self._side.whole, self._side.tree.ends
         if lower > -np.inf and self._excess(lower) >= 0:
             return lower, self._doubt(lower)
+        if self._side.tree.log_top() > self._log_above + SAME:
+            return upper, 0.0
         low, high = self._bracket()
         if low == high:  # at an end of the support
             return high, 0.0

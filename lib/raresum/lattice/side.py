@@ -22,7 +22,7 @@ from raresum.lattice.spectrum import BlurredSpectrum, Spectrum, WholeSpectrum
 from raresum.lattice.steps import Units
 from raresum.lattice.tilting import STRAY, Window, window
 from raresum.lattice.tree import Node
-from raresum.numerics.arrays import Array, Indices, Mask
+from raresum.numerics.arrays import EPSILON, LOWEST, Array, Indices, Mask
 from raresum.numerics.ties import TIE, past_ties
 
 SIZES = 2 ** np.arange(11, 22, 2)  # of the lattices. The largest takes about 250 MB to build
@@ -92,13 +92,13 @@ class Side:
             inside, at_top = cell.reaches(x[own])
             if closed and cell.left and at_top.any():
                 values[own[at_top]] = np.logaddexp(cell.log_cut, cell.left.log_top())
-            errors[own] = np.exp(cell.log_doubt - values[own])
+            errors[own] = np.exp(cell.log_doubt - np.maximum(values[own], LOWEST))
             if cell.window and inside.any():
                 own = own[inside]
                 values[own], errors[own] = self._climb(
                     cell, x[own], lambda one, at: one.tail(at, closed), depth, rival, for_tail=True
                 )
-        return values, np.nan_to_num(errors, posinf=np.inf)
+        return values, errors
 
     def between(self, x: Array, closed: bool) -> Array:
         """Move thresholds halfway between two integers, where a blur needs no correction."""
@@ -133,9 +133,10 @@ class Side:
             earlier.update(zip(at, masses, strict=True))
             # Off any step, sums tie only by accident, and then a longer list shows it.
             settled = (before > 0) & (one.size > SIZES[3])
-            doubts = np.fmin(one.unlisted(at), np.where(settled, abs(masses - before), np.inf))
+            change = np.where(settled, abs(masses - before) + EPSILON * masses, np.inf)
+            doubts = np.minimum(one.unlisted(at), change)
             complete = one.rest_mass < np.exp(-BESIDE) * 1e4 * one.window.tree.terms
-            return masses, np.where(complete & (masses == 0), np.nan, doubts)
+            return masses, np.where(complete & (masses == 0), 0, doubts)
 
         values, errors = np.full(x.size, -np.inf), np.zeros(x.size)
         for cell, own in self._grouped(x, depth, for_tail=False):
@@ -153,7 +154,7 @@ class Side:
     def span(self, start: float, width: float, depth: float, *, for_tail: bool = False) -> Cell:
         """Return the cell of any interval. Below exp(-`depth`), a tail needs no window."""
         progress.tick()
-        left, log_cut, log_doubt = self._cut(start + 1.5 * width)
+        left, log_cut, log_doubt = self._cut(start + 1.5 * width + self.whole / 2)
         if left is None or left.ends[1] <= start + TIE * abs(start):
             return Cell(left, None, log_cut, log_doubt, left.log_top() if left else -np.inf, width)
         log_enough = max(-depth, log_cut - BESIDE if for_tail else -np.inf)
@@ -253,7 +254,7 @@ class Side:
     ) -> Found:
         """Read ever finer spectra, until each point's answer is good or can get no better.
 
-        A reading whose error is NaN is exactly 0.
+        A reading with no error at all is exactly 0.
         """
         frame = cell.window
         assert frame is not None
@@ -271,12 +272,12 @@ class Side:
             values[waiting] = logs
             # A reading that is lost in its error may still be known to lie below the depth.
             deep = (logs == -np.inf) & (np.logaddexp(log_doubts, log_fixed) < -depth)
-            errors[waiting] = np.where(np.isnan(doubts) | deep, 0, own + fixed + frame.flaw)
+            errors[waiting] = np.where((doubts == 0) | deep, 0, own + fixed + frame.flaw)
             clear = np.exp(log_doubts - rival) < abs(np.expm1(logs - rival)) / 4
             clear |= log_doubts < -depth
             aim = AIM if size < COSTLY else 0.7 * PROMISE
             good = (own <= np.maximum(aim, fixed / 10)) & (logs > -np.inf)
-            waiting = waiting[~(good | clear | np.isnan(doubts))]
+            waiting = waiting[~(good | clear)]
             if not waiting.size:
                 break
-        return values, errors
+        return values, np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
