@@ -13,7 +13,7 @@ from raresum.lattice.counts import Complex
 from raresum.lattice.tree import Density, Leaf, Node
 from raresum.numerics.arrays import Array
 
-SCAN = 2**15  # nodes of the scan, which finds up to 4,000 teeth across the terms' usual range
+SCAN = 2**17  # nodes of the scan, which finds up to 4,000 teeth across the terms' usual range
 WITNESSES = 2048  # places that stand for all the terms
 MOST = 6  # frequencies that are followed up
 DEAD = 25.0  # nats by which a transform must have fallen to be no matter

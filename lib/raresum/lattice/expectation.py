@@ -11,6 +11,7 @@ import heapq
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,10 @@ class Stretch:
     def ends(self) -> tuple[float, float]:
         knots = self.low, self.high
         return min(k.x - k.radius for k in knots), max(k.x + k.radius for k in knots)
+
+    @property
+    def can_split(self) -> bool:
+        return self.high.x - self.low.x > max(self.low.radius, self.high.radius)
 
     def __call__(self, s: Array) -> tuple[Array, Array]:
         log_abs, signs = np.full(s.shape, -np.inf), np.ones(s.shape)
@@ -201,8 +206,7 @@ class Expectation:
 
     def _near(self, stretch: Stretch) -> list[Part]:
         side, (start, end) = self._lattice.sides[stretch.way], stretch.ends
-        low, high, log_largest = stretch.low, stretch.high, self._log_largest(stretch)
-        can_split = high.x - low.x > max(low.radius, high.radius)
+        log_largest, can_split = self._log_largest(stretch), stretch.can_split
         if can_split and start > side.centre and end - start > 8 * side.cell_at(start, DEPTH).width:
             return self._halves(stretch)
         cell = side.span(start, (end - start) / 1.2, DEPTH)
@@ -227,6 +231,7 @@ class Expectation:
             untilted, self._edges(stretch, PROBES[::16])
         )
         log_unit += window.log_scale
+        log_gross = log_unit + np.log(abs(gross))
         log_fixed = _log_total(
             [
                 log_largest + cell.log_doubt,
@@ -235,15 +240,21 @@ class Expectation:
             ]
         )
         log_error = log_unit + np.log(error)
-        finer = len(sizes) > 1 and log_error > log_fixed - 2
+        better: Callable[[], list[Part]] | None = None
+        # A payoff that is largest where the masses are slight would magnify their rounding.
+        magnified = log_largest + cell.log_bound - log_gross > 2 * SPAN_NATS
+        if magnified and stretch.can_split:
+            better = partial(self._halves, stretch)
+        elif len(sizes) > 1 and log_error > log_fixed - 2:
+            better = partial(self._read, stretch, cell, sizes[1:], log_largest)
         part = Part(
             stretch,
             float(np.logaddexp(log_error, log_fixed)),
             float(np.sign(value)),
             log_unit + np.log(abs(value)),
-            log_unit + np.log(abs(gross)),
+            log_gross,
             cell,
-            (lambda: self._read(stretch, cell, sizes[1:], log_largest)) if finer else None,
+            better,
         )
         return [part]
 
