@@ -216,3 +216,14 @@ def test_too_few_hits_are_repeated_and_warned_of():
 def test_bad_questions_are_refused_with_the_cause(payoff, size, error, message):
     with pytest.raises(error, match=message):
         rs.scenarios([stats.uniform()] * 2, payoff, size)
+
+
+def test_the_parts_of_rough_lines_add_up_to_the_shortfall():
+    claims = rs.empirical(1 + np.random.default_rng(1).pareto(1.4, 500))
+    lines = [rs.compound(stats.poisson(197), claims), stats.gamma(50, scale=5)]
+    total = rs.Sum(lines)
+    level = total.isf(1e-4)
+    values, weights = rs.scenarios(lines, rs.above(level), 10_000, rng=1)
+    sums = values.sum(axis=1)
+    assert sums.min() > level
+    assert abs(weights @ sums - total.expected_shortfall(1e-4)) < 4 * stats.sem(sums) < 10

@@ -36,7 +36,7 @@ class Solver(Engine):
         if self.law.is_leaf:
             tables = Tabulated(self.law, self._aim)
             return [tables, Patient(tables)]
-        tables, lattice = Hasty(self.law, self._aim), LatticeEngine(self.law)
+        tables, lattice = Hasty(self.law, self._aim), LatticeEngine(self.law, self._aim)
         return [*([] if is_rough(self.law) else [tables]), lattice, Patient(tables)]
 
     def _read(self, ask: Callable[[Engine, Array], Reading], asked: Array) -> Reading:

@@ -28,8 +28,8 @@ CAUSES = COARSE, errors.FLAWED, errors.SHALLOW, errors.LOOSE
 class LatticeEngine(Engine):
     """It raises `TooRough` if a part that it can only take as a table is too rough for one."""
 
-    def __init__(self, law: Law) -> None:
-        self.law = law
+    def __init__(self, law: Law, aim: float = AIM) -> None:
+        self.law, self.aim = law, aim
 
     @cached_property
     @in_logs
@@ -39,7 +39,7 @@ class LatticeEngine(Engine):
     @cached_property
     @in_logs
     def lattice(self) -> Lattice:
-        return Lattice(self.translation.tree)
+        return Lattice(self.translation.tree, self.aim)
 
     @in_logs
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
@@ -68,7 +68,7 @@ class LatticeEngine(Engine):
         return self._reading((x, doubts), x, log_shares(-np.abs(log_odds))[0], np.inf)
 
     def expectation(self, payoff: Payoff) -> Value:
-        return self.integrated(payoff)[0]
+        return self.integrated(payoff, self.aim)[0]
 
     @in_logs
     def integrated(self, payoff: Payoff, aim: float = AIM) -> tuple[Value, Expectation | None]:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from raresum.exact.engine import FLOAT_DEPTH
+from raresum.exact.engine import AIM, FLOAT_DEPTH
 from raresum.lattice.quantiles import Search
 from raresum.lattice.series import Found
 from raresum.lattice.side import Side, Spectra
@@ -26,7 +26,8 @@ NUDGE = 1e-9  # of the spread: how far inside an end its density is read
 class Lattice:
     """A law that answers from lattices. Answers are logarithms, with their relative errors."""
 
-    def __init__(self, tree: Node) -> None:
+    def __init__(self, tree: Node, aim: float = AIM) -> None:
+        self.aim = aim
         self.tree, self.units = in_steps(tree) or (tree, Units())
         for trim in TRIMS:
             centre, variance = self.tree.moments(trim / self.tree.terms)
@@ -38,7 +39,7 @@ class Lattice:
     def sides(self) -> dict[int, Side]:
         spectra = Spectra()
         return {
-            way: Side(tree, way * self.centre, self.spread, self.units, spectra)
+            way: Side(tree, way * self.centre, self.spread, self.units, spectra, self.aim)
             for way, tree in ((1, self.tree), (-1, self.tree.scaled(-1)))
         }
 

@@ -69,9 +69,9 @@ class Side:
     """The law is on the integers if `whole`. `spectra` is a cache that the sides share."""
 
     def __init__(
-        self, tree: Node, centre: float, spread: float, units: Units, spectra: Spectra
+        self, tree: Node, centre: float, spread: float, units: Units, spectra: Spectra, aim: float
     ) -> None:
-        self.tree, self.centre, self.spread = tree, centre, spread
+        self.tree, self.centre, self.spread, self.aim = tree, centre, spread, aim
         self.whole, self.unit, self._spectra = units.whole, 1 / units.step, spectra
         self._cutters: dict[float, Cutter] = {}
         self._cells: dict[tuple[float, float, float, bool], Cell] = {}
@@ -275,7 +275,7 @@ class Side:
             errors[waiting] = np.where((doubts == 0) | deep, 0, own + fixed + frame.flaw)
             clear = np.exp(log_doubts - rival) < abs(np.expm1(logs - rival)) / 4
             clear |= log_doubts < -depth
-            aim = AIM if size < COSTLY else 0.7 * PROMISE
+            aim = self.aim * (1 if size < COSTLY else 0.7 * PROMISE / AIM)
             good = (own <= np.maximum(aim, fixed / 10)) & (logs > -np.inf)
             waiting = waiting[~(good | clear)]
             if not waiting.size:

@@ -4,17 +4,20 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
+from raresum.estimation.scenarios.sketch import Sketch
 from raresum.exact.engine import Engine, Reading
 from raresum.exact.tabulated import Tabulated
+from raresum.lattice.engine import LatticeEngine
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
-from raresum.numerics.arrays import Array, Indices, in_logs, log_difference, log_shares
+from raresum.numerics.arrays import Array, Curve, Indices, in_logs, log_difference, log_shares
 from raresum.tables.atoms import TooRough
 
 LOWEST_SCORE = -4.0  # the normal score below which one cell serves: little is steered there
 SCORE_STEP = 0.05  # between a term's cells
 WIDEST = 0.3  # the most by which a log-tail falls over a cell
 DEEP_CELLS = 600  # which is exceeded where it would take more cells than this
+SHALLOW_SIDE = 20.0  # how deep a sketch follows the tail that is not steered to
 HUGE = 1e300  # stands for a quantile that overflows
 LAW_ERROR = 1e-4  # an error in a term's law that no feasible number of scenarios would show
 NODES = np.linspace(0, 1, 5)  # across a cell's log-odds, at which its quantiles are read
@@ -29,13 +32,12 @@ def hazard_levels(depth: float, score_step: float) -> Array:
     return np.concatenate([near, np.arange(near[-1] + widest, depth + widest, widest)])
 
 
-def _engine(law: Law) -> Engine:
-    tables = Tabulated(law, LAW_ERROR / 10)
+def _has_table(tables: Tabulated) -> bool:
     try:
         tables.rung(0)
     except TooRough:
-        return law.engine
-    return tables
+        return False
+    return True
 
 
 class Cells:
@@ -47,11 +49,20 @@ class Cells:
     @in_logs
     def __init__(self, law: Law, sign: int, depth: float) -> None:
         self._law, self._sign, self._depth = law, sign, depth
-        self._tables = _engine(law)
+        tables = Tabulated(law, LAW_ERROR / 10)
+        self._engine: Engine = tables
+        self._own_quantile: Curve = lambda odds: self._engine.quantile(odds).values
+        lists_atoms = law.has_atoms
+        if isinstance(law, Continuous):
+            self._own_quantile = law.quantile
+        elif not _has_table(tables):
+            self._engine, lists_atoms = LatticeEngine(law, LAW_ERROR / 10), False
+            ends = sorted([-sign * SHALLOW_SIDE, sign * depth])
+            self._own_quantile = Sketch(self._engine, *ends).quantile
         hazards = hazard_levels(depth, SCORE_STEP)
         odds = hazards + log_difference(0.0, -hazards)
         points = np.maximum.accumulate(self._quantile(odds))
-        if law.has_atoms:
+        if lists_atoms:
             points = np.unique(points)
             sides = [self._log_odds(points, with_atom) for with_atom in (False, True)]
             points, odds = points.repeat(2), np.maximum.accumulate(np.column_stack(sides).ravel())
@@ -101,16 +112,13 @@ class Cells:
         return values
 
     def _quantile(self, log_odds: Array) -> Array:
-        law, odds = self._law, self._sign * log_odds
-        if not odds.size:
-            return odds
-        found = (
-            law.quantile(odds) if isinstance(law, Continuous) else self._tables.quantile(odds)[0]
-        )
-        return self._sign * np.clip(found, max(law.lower, -HUGE), min(law.upper, HUGE))
+        if not log_odds.size:
+            return log_odds
+        found = self._own_quantile(self._sign * log_odds)
+        return self._sign * found.clip(max(self._law.lower, -HUGE), min(self._law.upper, HUGE))
 
     def _tail(self, x: Array, *, upper: bool, closed: bool) -> Reading:
-        return self._tables.log_tail(x, upper=upper, closed=closed, depth=self._depth)
+        return self._engine.log_tail(x, upper=upper, closed=closed, depth=self._depth)
 
     def _log_odds(self, points: Array, with_atom: bool) -> Array:
         x, rising = self._sign * points, self._sign > 0
