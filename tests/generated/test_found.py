@@ -26,6 +26,10 @@ TAILS = {
         ).cdf(650.3),
         4.7830026408642345e-06,
     ),
+    "a long tail of slight atoms was dropped, one by one": (
+        lambda: rs.Sum([stats.zipf(6.9)]).sf(59_999),
+        1.0819228670484184e-29,
+    ),
     "a formula that overflows came back to life": (
         lambda: rs.Sum([stats.jf_skew_t(8, 4)]).sf(30),
         stats.beta(4, 8).cdf((1 - 30 / 912**0.5) / 2),

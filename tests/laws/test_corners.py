@@ -128,3 +128,21 @@ def test_table_building_shows_progress(ask, capsys):
     assert not shown.out
     ask(terms, progress=False)
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("shape", "limit"), [(0.499, np.inf), (0.5, 1), (0.501, 0)])
+def test_a_density_at_its_very_end_is_its_limit(shape, limit):
+    assert rs.Sum([stats.gamma(shape)] * 2).pdf(0) == close(limit)
+
+
+def test_a_variance_that_underflows_raises_no_alarm():
+    assert rs.Sum([stats.norm(0, 1e-200)] * 2).sf(3e-200) == close(stats.norm.sf(3 / 2**0.5))
+    assert rs.layer(stats.expon(), deductible=800).logsf(1) == close(-801, rel=1e-9)
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.expon(-1)])
+def test_a_value_that_cancels_to_nothing_is_given_up_at_once(law):
+    with pytest.warns(rs.ConvergenceWarning, match="cancel"):
+        result = rs.estimate([law] * 3, lambda s: s, rng=1)
+    assert result.samples < 10_000
+    assert abs(result.value) < 4 * result.stderr < 0.01

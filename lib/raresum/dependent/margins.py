@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -143,7 +144,7 @@ def quantiles(law: Law, scores: Array) -> Array:
 
 def _broken_line(law: Law, lows: Array, highs: Array) -> Curve | None:
     """Follow the quantile over these ranges of values by halving, unless that takes too long."""
-    knots = []
+    knots: list[Array] = []
 
     def read(x: Array) -> Array:
         """Return the least and the greatest score of each value. They differ at an atom."""
@@ -165,8 +166,8 @@ def _broken_line(law: Law, lows: Array, highs: Array) -> Curve | None:
             break
         halves = (lows, middles), (middles, highs), (starts, after), (before, ends)
         lows, highs, starts, ends = (np.append(a[bent], b[bent]) for a, b in halves)
-    values, scores = np.hstack(knots)
-    return partial(np.interp, xp=np.sort(scores), fp=np.sort(values))
+    values, scores = np.sort(np.hstack(knots))
+    return cast(Curve, partial(np.interp, xp=scores, fp=values))
 
 
 def _scores_at(law: Law, x: Array, closed: bool) -> Array:

@@ -16,6 +16,11 @@ from raresum.numerics.arrays import in_logs
 # From the samples' moments and their relative standard error, to why they are not to be trusted.
 Objection = Callable[[Moments, float], str | None]
 
+CANCELS = (
+    "the payoff's positive and negative parts cancel, so the value cannot be told from 0 and no "
+    "rtol can be met: set samples instead, and go by the interval"
+)
+
 
 @in_logs
 def conclude(
@@ -35,7 +40,7 @@ def conclude(
     error = relative_error(moments, sampler)
     converged = shortfall(moments, sampler, plan) <= 1
     if not converged and (plan.samples is None or not moments.mean):
-        warn(_why_not(moments, error, plan), ConvergenceWarning)
+        warn(CANCELS if sampler.cancels else _why_not(moments, error, plan), ConvergenceWarning)
     elif (converged or moments.size >= sampler.pilot) and (reason := objection(moments, error)):
         warn(reason, AccuracyWarning)
         converged = False

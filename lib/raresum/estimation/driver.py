@@ -83,6 +83,8 @@ def shortfall(moments: Moments, sampler: Sampler, plan: Plan) -> float:
     A variance that rests on a few extreme weights is likely too low, so it is not believed
     unless the interval is far within the tolerance.
     """
+    if sampler.cancels:
+        return math.inf
     width = plan.quantile * relative_error(moments, sampler) / plan.rtol
     needed = width * width
     return max(needed, min(WITNESSES / moments.witnesses, 10 * needed))
@@ -110,6 +112,6 @@ def run(sampler: Sampler, plan: Plan) -> Moments:
                 continue
             factor = shortfall(moments, sampler, plan)
             at_floor = relative_error(moments, sampler) <= sampler.resolution
-            if factor <= 1 or at_floor or moments.size >= limit:
+            if factor <= 1 or at_floor or sampler.cancels or moments.size >= limit:
                 return moments
             target = min(math.ceil(moments.size * min(max(1.05 * factor, 1.1), GROWTH)), limit)

@@ -23,7 +23,7 @@ from raresum.methods.flex import FlexSoc
 from raresum.methods.registry import AUTO, as_method, require_fit
 from raresum.model.problem import Problem
 
-SLOW_TERMS = 30_000  # with more in each path, even the fewest samples take a minute or so
+SLOW_TERMS = 20_000  # with more in each path, even the fewest samples take a minute or so
 
 
 def estimate(

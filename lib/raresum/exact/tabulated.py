@@ -38,6 +38,7 @@ FINEST, COARSEST = 1e-11, 1e-3  # tolerances: finer is rounding, and coarser sav
 USUAL_DEPTH = 35.0  # answers down to about 1e-15 come from the first rung
 DEEPER = 3.0  # the ratio of each rung's depth to the last
 LIGHT_TAIL = 3.0  # a tail that falls faster than this power leaves its variance within a table
+SETTLED = 0.01  # a log-density that still moves by more on its way to an end has no finite limit
 SLACK = 10.0  # a check fails when it is off by so many times the error aimed at
 
 
@@ -184,9 +185,15 @@ class Tabulated(Engine):
                     weights = np.where(inside, piece.shifts.log_masses[:, None], -np.inf)
                     own = level + weights - piece.frame.log_jacobian(finite)
                     level = np.where(np.isfinite(z), level, 0)
-                    wrong = np.log(density.flaws.at(z > density.outline.peak, level))
-                    parts = np.array([own, level + weights, own + wrong])
-                    logs[:, stretch] = np.logaddexp(logs[:, stretch], log_sum(parts, axis=1))
+                    wrong = own + np.log(density.flaws.at(z > density.outline.peak, level))
+                    if (at_end := inside & np.isinf(z)).any():
+                        before = density.curve(finite / 2) - piece.frame.log_jacobian(finite / 2)
+                        limit, doubt = _limit(own, before + weights)
+                        own = np.where(at_end, limit, own)
+                        wrong = np.where(at_end, np.logaddexp(wrong, doubt), wrong)
+                    parts = np.array([own, level + weights, wrong])
+                    total = np.where(np.isposinf(parts).any(1), np.inf, log_sum(parts, axis=1))
+                    logs[:, stretch] = np.logaddexp(logs[:, stretch], total)
             # A gap within the bulk of the law is no matter of depth.
             nearer = (
                 table.log_tails(x, closed=True)[0].min(axis=0)
@@ -258,3 +265,13 @@ class Patient(Tabulated):
             return self._other.rung(number)
         except TooRough:
             return super().rung(number)
+
+
+def _limit(last: Array, before: Array) -> tuple[Array, Array]:
+    """Return the log-density at an end, and that of its error, from two values on the way there."""
+    drift = np.nan_to_num(last - before)
+    settles = np.abs(drift) < SETTLED
+    return (
+        np.where(settles, last, np.sign(drift) * np.inf),
+        np.where(settles, last + np.log(2 * np.abs(drift)), -np.inf),
+    )

@@ -202,7 +202,8 @@ class Law(ABC):
             return Reading(values, errors, found.cause)
         # Cantelli's inequality knows nothing of the engine.
         gap = np.maximum((x - self.spread.mean) * (1 if upper else -1), 0)
-        log_bound = -np.logaddexp(0, 2 * np.log(gap) - np.log(self.spread.variance))
+        variance = max(self.spread.variance, np.finfo(float).tiny)  # it may have underflowed
+        log_bound = -np.logaddexp(0, 2 * np.log(gap) - np.log(variance))
         broken = asked & (values > PROMISE + self.spread.error + log_bound)
         if broken.any():
             return Reading(values, np.where(broken, np.inf, errors), BOUND_BROKEN)

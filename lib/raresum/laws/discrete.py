@@ -99,14 +99,15 @@ class Discrete(Law):
         """List the values down to a depth. A tail that goes on stands at the list's end, loose."""
         first, last = self._ends
         outermost = self._centre + np.array([-MAX_REACH, MAX_REACH])
-        endless = (self._log_pmf(outermost) > -depth).any()
+        # A slowly falling tail weighs about its first mass times its distance from the centre.
+        endless = (self._log_pmf(outermost) + np.log(MAX_REACH) > -depth).any()
         reach = FIRST_REACH
         while True:
             n = np.arange(max(self._centre - reach, first), min(self._centre + reach, last) + 1)
             log_masses = self._log_pmf(n)
             stretches = log_masses[: FIRST_REACH // 2], log_masses[-FIRST_REACH // 2 :]
             is_open = [
-                n[end] != self._ends[end] and stretch.max() > -depth
+                n[end] != self._ends[end] and stretch.max() + np.log(reach) > -depth
                 for end, stretch in zip((0, -1), stretches, strict=True)
             ]
             log_total = float(log_sum(log_masses))

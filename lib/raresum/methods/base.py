@@ -26,6 +26,7 @@ class Sampler(ABC):
     # Even if n samples all but agree, an outcome of probability 3/n may be unseen.
     unseen: float = 1.5  # so the relative standard error is at least this over n
     resolution: float = 1e-13  # the least relative standard error that it can vouch for
+    cancels: bool = False  # whether the payoff's two signs leave too little to tell from 0
     forecast: Value | None = None  # the value by the tables that guide it, if any do
 
     @abstractmethod

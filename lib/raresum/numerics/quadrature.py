@@ -53,7 +53,7 @@ def integrate(
     budget = MAX_HALVED + row.size
     before = np.full(row.size, np.inf)
     settled = np.full(rows, -np.inf)
-    found = []
+    found: list[tuple[np.ndarray, ...]] = []
     while True:
         values = log_integrand(row, rule.points(left, right))
         top = np.maximum(values.max(axis=0), LOWEST)

@@ -18,6 +18,7 @@ MAX_STEPS = 4_000_000  # points of a common lattice
 PAIR_COST = 400  # a listed pair costs about so many multiplications on a lattice
 FEW_PAIRS = 2000  # listing these costs less than looking for a lattice
 BAND = 340.0  # nats: a product of two numbers that each lie within this of 1 is a normal float
+DROPPED = 10.0  # how many times exp(-depth) the atoms that a table leaves out may weigh
 
 
 class TooRough(Exception):
@@ -75,9 +76,15 @@ class Atoms:
     def scaled(self, factor: float) -> Atoms:
         return Atoms.gathered(times(self.values, factor), self.log_masses)
 
+    @in_logs
     def above_depth(self, depth: float) -> Atoms:
-        kept = self.log_masses > -depth
-        return self if kept.all() else self[kept]
+        """Drop slight atoms, which together weigh no more than a few times exp(-depth)."""
+        slight = self.log_masses <= -depth
+        if not slight.any():
+            return self
+        if np.exp(self.log_masses[slight] + depth).sum() > DROPPED:
+            slight = self.log_masses <= -depth - np.log(slight.sum() / DROPPED)
+        return self[~slight]
 
     @in_logs
     def mean_and_variance(self) -> tuple[float, float]:

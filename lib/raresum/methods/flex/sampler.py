@@ -63,8 +63,11 @@ class FlexSampler(Sampler):
         # Too rare to be seen, the defensive draws are still part of the error. So is the
         # continuation of a formula past its last sound point, which sets the floor for few terms.
         # No path reaches the loose mass.
-        gross = np.exp(expectation.log_gross - expectation.log_abs) if expectation.sign else 1.0
-        self.resolution = 10 * DEFENCE * max(terms, FEWEST_TERMS) * float(gross)
+        gross = np.exp(expectation.log_gross - expectation.log_abs)
+        self.resolution = 10 * DEFENCE * max(terms, FEWEST_TERMS)
+        self.cancels = bool(self.resolution * gross > 1)
+        if expectation.sign and not self.cancels:
+            self.resolution *= float(gross)
         self.resolution += min(expectation.errors.get(errors.LOOSE, 0.0), 1.0)
 
     @in_logs
