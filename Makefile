@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test lab site supplement bench verify lint test-generated test-study test-site test-package pins
+.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-study test-site test-package pins
 .DELETE_ON_ERROR:
 
 reproduce: .venv/with-dask
@@ -35,6 +35,9 @@ lint: .venv/with-lint .venv/with-test .venv/with-dask .venv/with-site
 
 test-generated: .venv/with-test
 	PYTHONPATH=tests $(BIN)/python -m generated $(ARGS)
+
+test-hidden-factor: .venv/with-test
+	PYTHONPATH=tests $(BIN)/python -m hidden_factor $(ARGS)
 
 test-study: .venv/with-test .venv/with-dask
 	$(BIN)/pytest -m study tests

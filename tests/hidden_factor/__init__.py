@@ -1,0 +1,1 @@
+"""Generated problems of one factor, hidden from the sampler as plain matrices."""
