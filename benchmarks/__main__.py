@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SUITES = ("paper", "flexible", "peers", "laws", "forms", "terminal")
+SUITES = ("paper", "flexible", "peers", "laws", "forms", "terminal", "dependent")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SUITES):
