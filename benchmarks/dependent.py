@@ -1,13 +1,11 @@
 """Dependent terms beside OpenTURNS and PyFENG, on one thread: error as well as time.
 
 OpenTURNS is given each problem as a function of independent normals, which spares it the copula's
-transformation and is its fastest form. Its time to 0.1% is extrapolated from the half-width that
-it reports, and counts only if the true value is within twice that half-width.
+transformation and is its fastest form.
 """
 
 from collections.abc import Callable
 from functools import partial
-from time import process_time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +15,11 @@ from scipy import stats
 
 import raresum as rs
 from benchmarks.measure import peak_memory, print_table, print_targets, seconds, time_ratio
+from benchmarks.race import Answer, race, simulated
 
 TERMS = 10
 OURS = "raresum `estimate`, to 0.1%"
 LONG_ROW_THRESHOLD = 41.85  # 100 terms are below this as rarely as 10 are below -2 dB
-
-Answer = tuple[float, float]  # a value, and its relative half-width
 
 
 def decay(size: int) -> np.ndarray:
@@ -62,13 +59,9 @@ ROW = Row("Shadowing along a row", 3, rs.from_db(-2), True, 3.3431e-11, 1e-4)
 ONE_LARGE = Row("One large term in a row", 8, 1e5, False, 3.7513e-09, 1e-3)
 
 
-def simulated(algorithm: Any, samples: int, block: int) -> Answer:
-    algorithm.setBlockSize(block)
-    algorithm.setMaximumOuterSampling(samples // block)
+def to_one_percent(algorithm: Any, samples: int, block: int) -> Answer:
     algorithm.setMaximumCoefficientOfVariation(0.01 / 1.96)
-    algorithm.run()
-    result = algorithm.getResult()
-    return result.getProbabilityEstimate(), 1.96 * result.getCoefficientOfVariation()
+    return simulated(algorithm, samples, block)
 
 
 def design_point(row: Row) -> Any:
@@ -80,7 +73,7 @@ def design_point(row: Row) -> Any:
 
 
 def form(row: Row) -> Answer:
-    return simulated(ot.PostAnalyticalImportanceSampling(design_point(row)), 10**6, 10_000)
+    return to_one_percent(ot.PostAnalyticalImportanceSampling(design_point(row)), 10**6, 10_000)
 
 
 def lines(row: Row) -> Answer:
@@ -89,17 +82,17 @@ def lines(row: Row) -> Answer:
     roots.setMaximumDistance(12.0)
     sampler = ot.LineSampling(row.event(), direction, roots)
     sampler.setSearchOppositeDirection(False)
-    return simulated(sampler, 20_000, 1)
+    return to_one_percent(sampler, 20_000, 1)
 
 
 def subset(row: Row) -> Answer:
-    return simulated(ot.SubsetSampling(row.event()), 50_000, 10_000)
+    return to_one_percent(ot.SubsetSampling(row.event()), 50_000, 10_000)
 
 
 def cross_entropy(row: Row) -> Answer:
     sampler = ot.StandardSpaceCrossEntropyImportanceSampling(row.event(), 0.1)
     sampler.setMaximumTimeDuration(30)
-    return simulated(sampler, 10_000, 1000)
+    return to_one_percent(sampler, 10_000, 1000)
 
 
 def ours(row: Row) -> Answer:
@@ -114,31 +107,6 @@ TOOLS: dict[str, Callable[[Row], Answer]] = {
     "OpenTURNS cross-entropy": cross_entropy,
     "OpenTURNS subset sampling": subset,
 }
-
-
-def compare(row: Row) -> dict[str, float]:
-    """Print a table, and return each tool's time to 0.1%: infinite if it does not get there."""
-    table, times = [], {}
-    for name, tool in TOOLS.items():
-        ot.RandomGenerator.SetSeed(1)
-        start = process_time()
-        try:
-            value, width = tool(row)
-        except (RuntimeError, TypeError) as error:  # how OpenTURNS reports a failed search
-            table.append((name, f"fails: {str(error).splitlines()[0][:60]}", "", "", ""))
-            continue
-        taken = process_time() - start
-        if taken < 0.5:  # and so leave out what a first call spends on loading
-            taken = seconds(partial(tool, row), 5)
-        miss = abs(value / row.value - 1)
-        times[name] = taken * max(width / 1e-3, 1) ** 2
-        shown = f"{times[name]:,.0f} (extrapolated)" if width > 1e-3 else f"{taken:.3g}"
-        if not miss <= 2 * width + row.accuracy:
-            times[name], shown = np.inf, "its interval misses"
-        table.append((name, f"{miss:.1e}", f"{width:.1e}", f"{taken:.3g}", shown))
-    title = f"{row.title}: {row.value:.4e}"
-    print_table((title, "Error", "Half-width", "Seconds", "Seconds to 0.1%"), table)
-    return times
 
 
 def basket() -> None:
@@ -170,7 +138,7 @@ def basket() -> None:
 def main() -> None:
     ot.TBB.Disable()
     ot.Log.Show(ot.Log.NONE)
-    times, _ = compare(ROW), compare(ONE_LARGE)
+    times, _ = (race(TOOLS, row, row.accuracy) for row in (ROW, ONE_LARGE))
     basket()
     speed = min(time for name, time in times.items() if name != OURS) / times[OURS]
     long_row = ROW._replace(threshold=LONG_ROW_THRESHOLD)

@@ -1,13 +1,11 @@
 """OpenTURNS and aggregate beside raresum, on one thread: error as well as time.
 
 Each peer is set up after the examples in its own documentation. A sampler is run to 1% at 95%
-confidence where it can stop by itself, and otherwise with a fixed budget. Its time to 0.1% is
-extrapolated from the half-width that it reports, which favours it when that is too narrow.
+confidence where it can stop by itself, and otherwise with a fixed budget.
 """
 
 from collections.abc import Callable
 from functools import partial
-from time import process_time
 from typing import Any, NamedTuple
 
 import aggregate
@@ -16,7 +14,8 @@ import openturns as ot
 from scipy import stats
 
 import raresum as rs
-from benchmarks.measure import print_table, print_targets, seconds
+from benchmarks.measure import print_targets
+from benchmarks.race import Answer, race, simulated
 
 TERMS = 10
 SIGMA = 0.3 * np.log(10)
@@ -64,22 +63,12 @@ PROBLEMS = [
     ),
 ]
 
-Answer = tuple[float, float]  # a value, and its relative half-width: NaN if it is not sampled
-
 
 def event(problem: Problem) -> Any:
     inputs = ot.RandomVector(ot.JointDistribution([problem.openturns_law] * TERMS))
     total = ot.LinearFunction([0] * TERMS, [0], ot.Matrix([[1] * TERMS]))
     side = ot.Less() if problem.is_left else ot.Greater()
     return ot.ThresholdEvent(ot.CompositeRandomVector(total, inputs), side, problem.threshold)
-
-
-def simulated(algorithm: Any, samples: int, block: int = BLOCK) -> Answer:
-    algorithm.setBlockSize(block)
-    algorithm.setMaximumOuterSampling(samples // block)
-    algorithm.run()
-    result = algorithm.getResult()
-    return result.getProbabilityEstimate(), 1.96 * result.getCoefficientOfVariation()
 
 
 def form(problem: Problem) -> Answer:
@@ -89,11 +78,11 @@ def form(problem: Problem) -> Answer:
     search.run()
     sampler = ot.PostAnalyticalImportanceSampling(search.getResult())
     sampler.setMaximumCoefficientOfVariation(0.01 / 1.96)
-    return simulated(sampler, 10**7)
+    return simulated(sampler, 10**7, BLOCK)
 
 
 def subset(problem: Problem) -> Answer:
-    return simulated(ot.SubsetSampling(event(problem)), BUDGET)
+    return simulated(ot.SubsetSampling(event(problem)), BUDGET, BLOCK)
 
 
 def cross_entropy(problem: Problem) -> Answer:
@@ -133,36 +122,10 @@ TOOLS: dict[str, Callable[[Problem], Answer]] = {
 }
 
 
-def compare(problem: Problem) -> dict[str, float]:
-    """Print a table, and return each tool's time to 0.1%: infinite if it does not get there."""
-    rows, times = [], {}
-    for name, tool in TOOLS.items():
-        ot.RandomGenerator.SetSeed(1)
-        start = process_time()
-        try:
-            value, width = tool(problem)
-        except (RuntimeError, TypeError) as error:  # how OpenTURNS reports a failed search
-            rows.append((name, f"fails: {str(error).splitlines()[0][:60]}", "", "", ""))
-            continue
-        taken = process_time() - start
-        if taken < 0.5:  # and so leave out what a first call spends on loading
-            taken = seconds(partial(tool, problem), 5)
-        miss = abs(value / problem.value - 1)
-        times[name], shown = (taken, f"{taken:.3g}") if miss < 1e-3 else (np.inf, "not reached")
-        if width > 1e-3:
-            times[name] = taken * (width / 1e-3) ** 2
-            shown = f"{times[name]:,.0f} (extrapolated)"
-        spread = "" if np.isnan(width) else f"{width:.1e}"
-        rows.append((name, f"{miss:.1e}", spread, f"{taken:.3g}", shown))
-    title = f"{problem.title}: {problem.value:.6e}"
-    print_table((title, "Error", "Half-width", "Seconds", "Seconds to 0.1%"), rows)
-    return times
-
-
 def main() -> None:
     ot.TBB.Disable()
     ot.Log.Show(ot.Log.NONE)
-    outage, *_ = [compare(problem) for problem in PROBLEMS]
+    outage, *_ = [race(TOOLS, problem) for problem in PROBLEMS]
     best = min(time for name, time in outage.items() if name.startswith("OpenTURNS"))
     ratio = best / outage["raresum `auto`, to 0.1%"]
     print_targets("Outage at 4 dB", [("OpenTURNS's best over `auto`, to 0.1%", ratio, "≥", 3000)])
