@@ -30,6 +30,16 @@ TAILS = {
         lambda: rs.Sum([stats.zipf(6.9)]).sf(59_999),
         1.0819228670484184e-29,
     ),
+    "a payoff that began past the last smooth table was taken for 0": (
+        lambda: rs.Sum(
+            [
+                rs.compound(stats.poisson(2.1), stats.gamma(0.5, scale=2750)),
+                rs.Sum([stats.expon(scale=2200)] * 3),
+                rs.compound(stats.betabinom(1, 8.6, 0.52), stats.gamma(2, scale=2200)),
+            ]
+        ).expect(lambda s: (s - 500_000).clip(0)),
+        1.1921241840348162e-68,
+    ),
     "a formula that overflows came back to life": (
         lambda: rs.Sum([stats.jf_skew_t(8, 4)]).sf(30),
         stats.beta(4, 8).cdf((1 - 30 / 912**0.5) / 2),

@@ -1,11 +1,15 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import raresum as rs
 from hard_cases import CASES
+from raresum.lattice.engine import LatticeEngine
 from raresum.laws.continuous import LogNormal
 from raresum.tables import series
+from raresum.tables.atoms import TooRough
 from reference import PAPER_ROWS
 
 
@@ -38,7 +42,13 @@ def test_the_finest_tables_keep_an_honest_interval(name):
     assert abs(result.value - value) < 4 * result.stderr
 
 
-def test_wrong_tables_cost_variance_but_give_no_bias(monkeypatch):
+@pytest.fixture
+def no_lattice(monkeypatch):
+    """It would notice spoilt tables, and answer in their place."""
+    monkeypatch.setattr(LatticeEngine, "log_tail", Mock(side_effect=TooRough))
+
+
+def test_wrong_tables_cost_variance_but_give_no_bias(monkeypatch, no_lattice):
     """The sampler is a check on the recursion only if it does not inherit its errors."""
     terms, outage = [stats.lognorm(1)] * 4, rs.below(1)
     truth = rs.Sum(terms).expect(outage)
@@ -63,7 +73,7 @@ def test_the_usual_counts_are_not_cut(count):
     assert abs(result.value - 2) < 4 * result.stderr < 2**-8
 
 
-def test_the_interval_holds_what_a_cut_count_leaves_out(monkeypatch):
+def test_the_interval_holds_what_a_cut_count_leaves_out(monkeypatch, no_lattice):
     monkeypatch.setattr(series, "TERMS_PER_NAT", 0)
     count = stats.logser(0.9)  # now cut at 10 terms
     claims, n = rs.compound(count, stats.expon()), np.arange(1, 500)

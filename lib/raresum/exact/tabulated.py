@@ -228,6 +228,7 @@ class Tabulated(Engine):
         """Return a payoff's integral on the first rung that holds it, and the rung's inconsistency.
 
         If that rung is too rough, it is the integral on the last one before, `or_raise`.
+        A payoff that is 0 all over that one always raises.
         """
         number, rung = 0, self.rung(0)
         while True:
@@ -240,7 +241,8 @@ class Tabulated(Engine):
             try:
                 rung = self.rung(number)
             except TooRough:
-                if or_raise and not found.value.error < self.error:
+                unseen = found.log_gross == -np.inf  # the payoff may begin past this rung
+                if unseen or (or_raise and not found.value.error < self.error):
                     raise
                 return found, rung.inconsistency
 

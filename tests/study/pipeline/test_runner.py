@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -162,7 +163,10 @@ def test_a_dead_kernel_names_the_cell(source, out):
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_kill_in_mid_run_keeps_earlier_results_and_resumes(source, out, gate, blow):
     before, parameters = contents(out), {"scale": 5.0, "gate": str(gate)}
-    with subprocess.Popen(command(source, out, parameters), stderr=subprocess.DEVNULL) as process:
+    # A shell's background job ignores SIGINT, and its children inherit that.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    arguments = command(source, out, parameters)
+    with subprocess.Popen(arguments, stderr=subprocess.DEVNULL, preexec_fn=heeding) as process:
         wait_until((gate / "reached").exists)
         process.send_signal(blow)
     assert contents(out) == before
