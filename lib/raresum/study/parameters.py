@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from raresum.study.applications.parameters import ApplicationParameters
+from raresum.study.dependence.parameters import DependenceParameters
 from raresum.study.paper.cases import check_probabilities
 from raresum.study.paper.parameters import PaperParameters
 
@@ -15,7 +16,7 @@ class RunParameters(BaseModel):
 
 
 # Pydantic lists the last base's fields first.
-class Parameters(ApplicationParameters, PaperParameters, RunParameters):
+class Parameters(DependenceParameters, ApplicationParameters, PaperParameters, RunParameters):
     model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True)
 
     # Not on PaperParameters: a notebook fills that with its own keys alone.

@@ -1,4 +1,4 @@
-"""Each assertion of notebooks 8 and 9 stops a plausible wrong result."""
+"""Each assertion of notebooks 8 to 10 stops a plausible wrong result."""
 
 import ast
 from functools import cache
@@ -43,6 +43,27 @@ MISTAKES = {
         ),
         "its 95% intervals hold the truth that often": spoilt(
             "flex = race[", "race", "coverage = 0.85 * coverage"
+        ),
+    },
+    "10_dependent_terms": {
+        "rs.Sum gives the published price": (
+            "[quarter_share] * 4, 0.5",
+            "[quarter_share] * 4, 0.49",
+        ),
+        "sampling gives that price too": (
+            "rs.estimate(basket,",
+            "rs.estimate([quarter_share] * 4,",
+        ),
+        "sampling meets the exact outage, within 5 errors": spoilt(
+            "assert experiments.worst_gap(outage)", "outage", "estimate = 1.1 * estimate"
+        ),
+        "our feedback agrees with the library": (" + np.log(spread)", ""),
+        "the library meets the known value": ("] * 2, 0.5)] * 10", "] * 2, 0.48)] * 10"),
+        "sampling meets the exact value in every dimension": spoilt(
+            "assert experiments.worst_gap(dimension)", "dimension", "estimate = 0.95 * estimate"
+        ),
+        "sampling meets the exact value in both tails": spoilt(
+            "assert experiments.worst_gap(variance)", "variance", "estimate = 0.95 * estimate"
         ),
     },
 }

@@ -64,7 +64,7 @@ def _capital(table: pd.DataFrame) -> str:
 
 
 def _correlated_outage(table: pd.DataFrame) -> str:
-    row = table.sort_values("threshold_db").iloc[0]
+    row = table[table["example"]].iloc[0]
     return (
         f"With a correlation of {row['correlation']:g} between all antennas, the outage at "
         f"{row['threshold_db']:g} dB is {rounded(row['probability'])}, where independent antennas "

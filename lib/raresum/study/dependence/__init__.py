@@ -1,0 +1,1 @@
+"""The experiments of the notebook on dependent and vector terms."""
