@@ -29,7 +29,10 @@ def plus(a: Any, b: Any) -> Array:
     total = np.add(a, b)
     if not np.ndim(total) and not (a and b):  # frames mostly start at 0
         return np.asarray(total, float)
-    return np.where((a == 0) | (b == 0), total, snap(total, np.abs(a) + np.abs(b)))
+    size = np.abs(a) + np.abs(b)
+    if ((total == np.rint(total)) & (size < 10.0**DIGITS)).all():  # as counts are, and stay
+        return np.asarray(total + 0.0)
+    return np.where((a == 0) | (b == 0), total, snap(total, size))
 
 
 @in_logs

@@ -133,11 +133,10 @@ class Builder:
                     sums = self._convolved(a, b)
                     pieces += [own.at(shifts.weighted(own.shifts.log_mass)) for own in sums]
 
-        loose = Loose.joined(
-            own.loose.widened(*other.reach)
-            for own, other in [(first, second), (second, first)]
-            if own.loose
-        )
+        loose = first.loose
+        if first.loose or second.loose:
+            pairs = (first, second), (second, first)
+            loose = Loose.joined(own.loose.widened(*other.reach) for own, other in pairs)
         atoms = self._add_atoms(first.atoms, second.atoms)
         return Table(atoms, self._joined(pieces), loose, first.doubt + second.doubt)
 
