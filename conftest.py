@@ -19,5 +19,6 @@ def pytest_runtest_setup(item):
     item.config.add_cleanup(scratch.cleanup)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RARESUM_QUICK", "1")
+        patch.setenv("TQDM_DISABLE", "1")  # on a busy machine, a bar would change a cell's output
         patch.setenv("RARESUM_SCRATCH", scratch.name)
         return (yield)

@@ -5,11 +5,11 @@ channels:
 dependencies:
   - python=3.11  # Binder understands only this form
   - cloudpickle>=3.0
-  - filelock>=3.13
+  - filelock>=4.2
   - hypothesis>=6.100
   - ipykernel>=6.29
   - ipython>=8.20
-  - jupyter_client>=8.6
+  - jupyter_client>=8.7
   - jupyter_core>=5.7
   - jupyterlab>=4.2
   - matplotlib>=3.9

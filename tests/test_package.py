@@ -11,7 +11,8 @@ import pytest
 pytestmark = pytest.mark.package
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("0*.ipynb"))
+NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
+EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 
 
 def uv(*arguments):
@@ -26,17 +27,19 @@ def install(folder, *requirements):
 
 
 def reproduce(programs, folder, *options):
-    """The notebooks that a quick run leaves in its manifest."""
+    """The notebooks that each setting of a quick run leaves in its manifest."""
     command = [programs / "raresum", "reproduce", "--quick", "--out", "out", *options]
     subprocess.run(command, cwd=folder, check=True)
-    return list(json.loads((folder / "out/data/manifest.json").read_bytes())["notebooks"])
+    manifests = folder.glob("out/**/data/manifest.json")
+    return [list(json.loads(path.read_bytes())["notebooks"]) for path in manifests]
 
 
-def test_the_wheel_reproduces_the_study_with_the_newest_dependencies(tmp_path):
+def test_the_wheel_reproduces_the_examples_with_the_newest_dependencies(tmp_path):
     uv("build", "--out-dir", tmp_path, ROOT)
     programs = install(tmp_path, *tmp_path.glob("*.whl"))
-    assert reproduce(programs, tmp_path) == NOTEBOOKS
-    assert len(list(tmp_path.glob("out/figures/fig[01][0-9]_*.pdf"))) >= 10
+    options = [f"--params={path}" for path in EXAMPLES]
+    assert reproduce(programs, tmp_path, *options) == [NOTEBOOKS] * len(EXAMPLES)
+    assert len(list(tmp_path.glob(f"out/{EXAMPLES[0].stem}/figures/fig[01][0-9]_*.pdf"))) >= 10
     assert list(tmp_path.glob("venv/lib/*/site-packages/raresum/py.typed"))
 
 
@@ -44,7 +47,7 @@ def test_a_git_url_brings_the_notebooks(tmp_path):
     programs = install(tmp_path, "-c", ROOT / "constraints.txt", f"git+{ROOT.as_uri()}")
     shipped = tmp_path.glob("venv/lib/*/site-packages/raresum/notebooks/*.ipynb")
     assert sorted(path.stem for path in shipped) == NOTEBOOKS
-    assert reproduce(programs, tmp_path, "--only", "1") == NOTEBOOKS[:1]
+    assert reproduce(programs, tmp_path, "--only", "1") == [NOTEBOOKS[:1]]
 
 
 def test_the_tests_and_notebooks_pass_at_the_lower_bounds(tmp_path):
@@ -53,5 +56,7 @@ def test_the_tests_and_notebooks_pass_at_the_lower_bounds(tmp_path):
     bounds = [*project["dependencies"], *extras["dask"], *extras["test"]]
     programs = install(tmp_path, "--editable", ROOT, *(b.replace(">=", "==") for b in bounds))
     options = ["--numprocesses=2", "--dist=loadfile", "--nbval-lax", "--nbval-current-env"]
+    # These repeat the same calls on more seeds and cases, and so try no more of any dependency.
+    options += ["-k", "not (coverage or test_share or test_oracle or stops_the_notebook)"]
     command = [programs / "pytest", "-q", "-p", "no:cacheprovider", *options, "notebooks", "tests"]
     assert subprocess.run(command, cwd=ROOT).returncode == 0

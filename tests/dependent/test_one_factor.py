@@ -113,8 +113,8 @@ def test_unequal_defaults_against_a_plain_recursion():
 def test_mixed_terms_keep_their_atoms():
     cover = rs.layer(stats.expon(), deductible=1, width=2)
     law = rs.Sum(rs.correlated([cover] * 2, 0.6))
-    pair = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]], abseps=1e-12, releps=1e-10)
-    none, both = (pair.cdf([special.ndtri(p)] * 2) for p in (-np.expm1(-1), np.exp(-3)))
+    each = np.array([-np.expm1(-1), np.exp(-3)])  # each one's chance of nothing, and of the cap
+    none, both = each - 2 * special.owens_t(special.ndtri(each), np.sqrt(0.4 / 1.6))
     assert_allclose(law.pmf([0, 4]), [none, both], rtol=1e-6)
     assert_allclose(law.expect(lambda s: s), 2 * cover.mean(), rtol=1e-6)
 

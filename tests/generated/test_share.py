@@ -1,9 +1,12 @@
 """A seeded, quick share of the generated problems. `make test-generated` runs thousands."""
 
 import pytest
+from scipy import stats
 
 from generated.questions import generate
 from generated.verdicts import RIGHT, judge
+
+pytestmark = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
 
 
 @pytest.mark.parametrize("seed", range(50))

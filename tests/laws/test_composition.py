@@ -13,9 +13,11 @@ from scipy import special, stats
 import raresum as rs
 
 PAID = rs.layer(stats.expon(scale=10), deductible=5, width=20)
+# SciPy's new style has discrete laws from 1.16 on.
+BINOMIAL = getattr(stats, "Binomial", stats.binom)(n=10, p=0.3)
 LAWS = {
     "signed sum": rs.Sum([stats.gumbel_r(), stats.t(9), -2.5]),
-    "discrete sum": rs.Sum([stats.poisson(3), stats.Binomial(n=10, p=0.3), stats.skellam(2, 1)]),
+    "discrete sum": rs.Sum([stats.poisson(3), BINOMIAL, stats.skellam(2, 1)]),
     "compound of layers": rs.compound(stats.nbinom(2.5, 0.6), PAID),
     "mixture": rs.mixture([0, stats.norm(3), stats.uniform(10, 1)], [5, 3, 2]),
     "layer of a sum": rs.layer(rs.Sum([stats.gamma(2), stats.norm()]), deductible=1, width=3),

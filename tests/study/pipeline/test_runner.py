@@ -304,6 +304,7 @@ def test_the_users_python_and_matplotlib_settings_do_not_reach_the_kernel(tmp_pa
 @pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="counts the entries of /dev/fd")
 def test_a_notebook_leaves_no_file_open(out, tmp_path):
     write_notebook(tmp_path / "empty/01_empty.ipynb", "")
+    run(tmp_path / "empty", tmp_path / "first")  # which opens what all later kernels share
     gc.collect()
     before = len(list(Path("/dev/fd").iterdir()))
     run(tmp_path / "empty", tmp_path / "new")
