@@ -7,6 +7,14 @@ from scipy import stats
 
 import raresum as rs
 
+CROWDED = rs.mixture(
+    [
+        stats.gamma(11, loc=160, scale=8.5),
+        rs.Sum([rs.empirical([0.23, 0.02, 0, -0.45, 0.14])] * 21),
+        stats.uniform(scale=2.1),
+    ],
+    [0.31, 0.26, 0.43],
+)
 TAILS = {
     "noise below the depth spoilt a whole panel": (
         lambda: rs.Sum(
@@ -39,6 +47,15 @@ TAILS = {
             ]
         ).expect(lambda s: (s - 500_000).clip(0)),
         1.1921241840348162e-68,
+    ),
+    "thousands of copies were merged for a minute, where a lattice takes a second": (
+        lambda: rs.Sum(
+            [
+                rs.compound(stats.nbinom(27000, 0.114), CROWDED),
+                stats.norm(scale=3500),
+            ]
+        ).sf(18_350_000),
+        3.1352463610320393e-47,
     ),
     "a formula that overflows came back to life": (
         lambda: rs.Sum([stats.jf_skew_t(8, 4)]).sf(30),

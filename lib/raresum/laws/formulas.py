@@ -140,21 +140,26 @@ def _classic(family: Any, law: Any) -> list[Formula] | Formula:
     if law is family and (names or scipy_name(family)):
         example = f"{family.name}({', '.join(names)})"
         raise TypeError(f"is not frozen; call it with its parameters, as in {example}")
+    if not scipy_name(family):
+        _require_a_formula(family)
+    given = {"loc": 0.0, "scale": 1.0}
+    if law is not family:
+        given |= dict(zip([*names, "loc", "scale"], law.args, strict=False)) | law.kwds
+    values = [given[name] for name in (*names, "loc", "scale")]
+    if all(isinstance(value, float) or not np.ndim(value) for value in values):
+        *shapes, loc, scale = map(float, values)
+        return _checked(Formula(family, tuple(shapes), loc, scale))
+    rows = np.array(np.broadcast_arrays(*values), float).reshape(len(values), -1).T.tolist()
+    return [_checked(Formula(family, tuple(shapes), loc, scale)) for *shapes, loc, scale in rows]
+
+
+def _require_a_formula(family: Any) -> None:
     if isinstance(family, stats.rv_continuous) and not _defines(family, "_pdf", "_logpdf"):
         raise TypeError(
             "has no density: define _pdf or _logpdf, from which raresum derives the rest"
         )
     if isinstance(family, stats.rv_discrete) and not _defines(family, "_pmf", "_cdf"):
         raise TypeError("has no masses: define _pmf, from which raresum derives the rest")
-    given = {"loc": 0.0, "scale": 1.0}
-    if law is not family:
-        given |= dict(zip([*names, "loc", "scale"], law.args, strict=False)) | law.kwds
-    values = [given[name] for name in (*names, "loc", "scale")]
-    if not any(np.ndim(value) for value in values):
-        *shapes, loc, scale = map(float, values)
-        return _checked(Formula(family, tuple(shapes), loc, scale))
-    rows = np.array(np.broadcast_arrays(*values), float).reshape(len(values), -1).T.tolist()
-    return [_checked(Formula(family, tuple(shapes), loc, scale)) for *shapes, loc, scale in rows]
 
 
 def _defines(family: Any, *methods: str) -> bool:

@@ -67,6 +67,14 @@ class Atoms:
     def log_mass(self) -> float:
         return float(log_sum(self.log_masses)) if len(self) else -np.inf
 
+    @property
+    def is_short_run(self) -> bool:
+        """Whether the values are small whole numbers in a row, with masses that floats multiply."""
+        first, last = self.values[0], self.values[-1]
+        if not (last - first == len(self) - 1 and abs(first) < MAX_STEPS):
+            return False
+        return not (self.values % 1).any() and abs(self.log_masses).max() < BAND
+
     def weighted(self, log_weight: float) -> Atoms:
         if not log_weight:
             return self
@@ -152,6 +160,10 @@ class Addition:
             return NO_ATOMS
         given = min(len(first), len(second)) == 1 and not (first.sources or second.sources)
         sources = () if given else (self.parts,)
+        if self._step is None and first.is_short_run and second.is_short_run:
+            masses = np.convolve(np.exp(first.log_masses), np.exp(second.log_masses))
+            start = first.values[0] + second.values[0]
+            return Atoms(start + np.arange(masses.size), np.log(masses), sources)
         if self._step is None:
             values = plus(first.values[:, None], second.values).ravel()
             log_masses = np.add.outer(first.log_masses, second.log_masses).ravel()

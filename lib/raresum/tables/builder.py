@@ -189,7 +189,10 @@ class Builder:
         if len(table.pieces) == 1:
             return table
         return self.once(
-            table, lambda: replace(table, pieces=tuple(compacted(table.pieces, self.accuracy)))
+            table,
+            lambda: replace(
+                table, pieces=tuple(compacted(table.pieces, self.accuracy, self._spend))
+            ),
         )
 
     def _convolved(self, a: Piece, b: Piece) -> list[Piece]:

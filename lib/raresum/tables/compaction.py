@@ -1,7 +1,7 @@
 """Fewer pieces for the same law, since adding two laws convolves every pair of their pieces."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,10 +14,13 @@ from raresum.tables.table import Piece
 FEW_PIECES = 4  # up to so many are cheaper, and safer, to keep apart
 FEW_PANELS = 80  # unless they have more panels than this together
 MAX_POLES = 3  # more cuts would cost what merging saves
+PAIR_WORK = 0.01  # the work, at least, of reading one copy on the panels of another
 SLIGHT = -14.0  # a share, in nats, that cannot hide the digits of a tail next to it
 
 
-def compacted(pieces: Sequence[Piece], accuracy: Accuracy) -> list[Piece]:
+def compacted(
+    pieces: Sequence[Piece], accuracy: Accuracy, spend: Callable[[float], None] = lambda _: None
+) -> list[Piece]:
     """Merge the pieces that share a start, and then all of them if they are still many."""
     groups: defaultdict[object, list[Piece]] = defaultdict(list)
     for piece in pieces:
@@ -31,6 +34,7 @@ def compacted(pieces: Sequence[Piece], accuracy: Accuracy) -> list[Piece]:
     ]
     panels = sum(piece.density.edges.size for piece in fewer)
     if len(fewer) > FEW_PIECES or (len(fewer) > 2 and panels > FEW_PANELS):
+        spend(PAIR_WORK * sum(len(piece.shifts) for piece in fewer) ** 2)
         return flattened(fewer, accuracy)
     return fewer
 
