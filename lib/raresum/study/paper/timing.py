@@ -24,7 +24,7 @@ class Effort(NamedTuple):
 
     @classmethod
     def of(cls, quick: bool) -> "Effort":
-        return cls(1, 30_000, 2**13) if quick else cls(5, 30_000_000, 2**16)
+        return cls(1, 30_000, 2**13) if quick else cls(5, 20_000_000, 2**16)
 
 
 def timed(task: Callable[[], Result], repeats: int) -> tuple[Result, float]:
