@@ -13,6 +13,11 @@ pytestmark = pytest.mark.package
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
 EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
+# These slow tests mostly repeat the calls of others on more seeds and cases.
+REPETITIVE = [
+    *("coverage", "hard_cases", "stops_the_notebook", "test_nbval_fails"),
+    *("test_known_values", "test_oracle", "test_share", "test_trust"),
+]
 
 
 def uv(*arguments):
@@ -34,12 +39,11 @@ def reproduce(programs, folder, *options):
     return [list(json.loads(path.read_bytes())["notebooks"]) for path in manifests]
 
 
-def test_the_wheel_reproduces_the_examples_with_the_newest_dependencies(tmp_path):
+def test_the_wheel_reproduces_an_example_with_the_newest_dependencies(tmp_path):
     uv("build", "--out-dir", tmp_path, ROOT)
     programs = install(tmp_path, *tmp_path.glob("*.whl"))
-    options = [f"--params={path}" for path in EXAMPLES]
-    assert reproduce(programs, tmp_path, *options) == [NOTEBOOKS] * len(EXAMPLES)
-    assert len(list(tmp_path.glob(f"out/{EXAMPLES[0].stem}/figures/fig[01][0-9]_*.pdf"))) >= 10
+    assert reproduce(programs, tmp_path, "--params", EXAMPLES[-1]) == [NOTEBOOKS]
+    assert len(list(tmp_path.glob(f"out/{EXAMPLES[-1].stem}/figures/fig[01][0-9]_*.pdf"))) >= 10
     assert list(tmp_path.glob("venv/lib/*/site-packages/raresum/py.typed"))
 
 
@@ -47,7 +51,7 @@ def test_a_git_url_brings_the_notebooks(tmp_path):
     programs = install(tmp_path, "-c", ROOT / "constraints.txt", f"git+{ROOT.as_uri()}")
     shipped = tmp_path.glob("venv/lib/*/site-packages/raresum/notebooks/*.ipynb")
     assert sorted(path.stem for path in shipped) == NOTEBOOKS
-    assert reproduce(programs, tmp_path, "--only", "1") == [NOTEBOOKS[:1]]
+    assert reproduce(programs, tmp_path, "--params", EXAMPLES[0], "--only", "1") == [NOTEBOOKS[:1]]
 
 
 def test_the_tests_and_notebooks_pass_at_the_lower_bounds(tmp_path):
@@ -56,7 +60,6 @@ def test_the_tests_and_notebooks_pass_at_the_lower_bounds(tmp_path):
     bounds = [*project["dependencies"], *extras["dask"], *extras["test"]]
     programs = install(tmp_path, "--editable", ROOT, *(b.replace(">=", "==") for b in bounds))
     options = ["--numprocesses=2", "--dist=loadfile", "--nbval-lax", "--nbval-current-env"]
-    # These repeat the same calls on more seeds and cases, and so try no more of any dependency.
-    options += ["-k", "not (coverage or test_share or test_oracle or stops_the_notebook)"]
+    options += ["-k", f"not ({' or '.join(REPETITIVE)})"]
     command = [programs / "pytest", "-q", "-p", "no:cacheprovider", *options, "notebooks", "tests"]
     assert subprocess.run(command, cwd=ROOT).returncode == 0

@@ -103,7 +103,7 @@ def test_heavy_weights_are_told_from_light_ones(index, is_heavy):
     assert bool(trust.heavy_weights(Moments.of(Draws(logs, None, logs)))) == is_heavy
 
 
-@pytest.mark.study
+@pytest.mark.seeds
 @pytest.mark.parametrize(
     ("terms", "event", "value"),
     [

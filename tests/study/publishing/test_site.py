@@ -83,7 +83,7 @@ def inspect(browser, path, screenshot=None):
         page.on("pageerror", lambda error: faults.append(f"script {error}"))
         page.goto(path.as_uri())
         found = page.evaluate(INSPECT)
-        if screenshot:
+        if screenshot and os.environ.get("SCREENSHOTS"):
             page.screenshot(path=screenshot, full_page=True)
         page.set_viewport_size({"width": 390, "height": 800})
         if page.evaluate("document.documentElement.scrollWidth") > 390:
