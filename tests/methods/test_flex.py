@@ -6,7 +6,7 @@ from scipy import stats
 
 import raresum as rs
 from hard_cases import CASES
-from raresum.lattice.engine import LatticeEngine
+from raresum.engines.lattice.engine import LatticeEngine
 from raresum.laws.continuous import LogNormal
 from raresum.tables import series
 from raresum.tables.atoms import TooRough

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import raresum as rs
-from raresum.exact.quantiles import quantiles
+from raresum.engines.tabulated.quantiles import quantiles
 from raresum.laws.convert import as_law
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder

@@ -18,7 +18,7 @@ from raresum.cli.console import FAILED, Rows, tell
 from raresum.cli.curves import Sweep, check_plot, save_plot
 from raresum.cli.questions import Event, probability
 from raresum.cli.total import Data
-from raresum.exact.engine import PROMISE
+from raresum.engines.protocol import PROMISE
 from raresum.model.payoffs import Payoff
 
 TITLE_LINES = 6

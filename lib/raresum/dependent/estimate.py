@@ -13,10 +13,10 @@ from raresum.dependent.problem import JointProblem
 from raresum.dependent.sampler import LineSampler
 from raresum.dependent.search import goals_of, search
 from raresum.dependent.tilting import TiltSampler, groups_of
+from raresum.engines.protocol import INFINITE
 from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
 from raresum.estimation.result import Estimate, exact
-from raresum.exact.engine import INFINITE
 from raresum.methods.base import Method
 from raresum.methods.registry import AUTO
 from raresum.numerics.arrays import Array

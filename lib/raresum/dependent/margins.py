@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from raresum.dependent.stretch import Stretch
-from raresum.exact.engine import FLOAT_DEPTH
+from raresum.engines.protocol import FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
 from raresum.laws.discrete import Discrete

@@ -9,10 +9,10 @@ import numpy as np
 from raresum.dependent.one_factor import OneFactor, one_factor
 from raresum.dependent.problem import JointProblem
 from raresum.dependent.sampler import LineSampler
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Value
 from raresum.estimation.check import DRAWS_PER_LAW
 from raresum.estimation.driver import Plan, relative_error, run
 from raresum.estimation.moments import LARGEST, Moments
-from raresum.exact.engine import AIM, FLOAT_DEPTH, Value
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
 from raresum.methods.base import Sampler

@@ -2,10 +2,10 @@
 
 import math
 
+from raresum.engines.protocol import AIM, Value
+from raresum.engines.routing import Solver
+from raresum.engines.tabulated.engine import Tabulated
 from raresum.estimation.moments import Moments
-from raresum.exact.engine import AIM, Value
-from raresum.exact.solver import Solver
-from raresum.exact.tabulated import Tabulated
 from raresum.laws.sum import Sum
 from raresum.methods.base import Sampler
 from raresum.model.problem import Problem

@@ -11,12 +11,12 @@ from raresum import progress as bars
 from raresum.dependent.estimate import estimate_jointly
 from raresum.dependent.problem import JointProblem, plain_if_independent
 from raresum.diagnostics import RareSumWarning, warn
+from raresum.engines.protocol import INFINITE
 from raresum.estimation import auto
 from raresum.estimation.check import COARSEST, coarse_value, objection
 from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
 from raresum.estimation.result import Estimate, exact
-from raresum.exact.engine import INFINITE
 from raresum.laws.convert import MAX_TERMS
 from raresum.methods.base import Method, Sampler
 from raresum.methods.flex import FlexSoc

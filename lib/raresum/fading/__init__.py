@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raresum.engines.contour.spectrum import complex_length
 from raresum.fading import densities
 from raresum.fading.family import Fading, Shape
 from raresum.laws.base import Law
 from raresum.laws.quadratic import law_of
 from raresum.model import checks
-from raresum.quadratic.spectrum import complex_length
 
 __all__ = [
     "alpha_mu",

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from raresum import progress
 from raresum.diagnostics import AccuracyWarning, warn
-from raresum.exact.engine import FLOAT_DEPTH, INFINITE, PROMISE, Engine, Reading, Value
-from raresum.exact.solver import Solver
+from raresum.engines.protocol import FLOAT_DEPTH, INFINITE, PROMISE, Engine, Reading, Value
+from raresum.engines.routing import Solver
 from raresum.laws.support import Support
 from raresum.model import checks
 from raresum.model.payoffs import Excess, Payoff, Tail, as_payoff

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from raresum.exact.engine import AIM, FLOAT_DEPTH
+from raresum.engines.protocol import AIM, FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.convert import MAX_TERMS, as_law
 from raresum.laws.discrete import Discrete

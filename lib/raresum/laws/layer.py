@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raresum.exact.engine import FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
 from raresum.laws.support import Support

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raresum.exact.engine import FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines.contour.contour import log_nearer
+from raresum.engines.contour.spectrum import real_form
+from raresum.engines.contour.squares import Squares
+from raresum.engines.contour.tabulation import tabulated
+from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import Continuous
 from raresum.laws.empirical import constant
 from raresum.laws.support import Support
 from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array, in_logs, log_difference
-from raresum.quadratic.contour import log_nearer
-from raresum.quadratic.spectrum import real_form
-from raresum.quadratic.squares import Squares
-from raresum.quadratic.tabulation import tabulated
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
 

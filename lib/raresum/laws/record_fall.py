@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.exact.engine import AIM, FLOAT_DEPTH
+from raresum.engines.protocol import AIM, FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import Array, in_logs

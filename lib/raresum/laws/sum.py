@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raresum.exact.engine import Engine
+from raresum.engines.protocol import Engine
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_terms
 from raresum.laws.support import Support

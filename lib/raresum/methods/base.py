@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.exact.engine import Value
+from raresum.engines.protocol import Value
 from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array
 

@@ -19,7 +19,7 @@ from raresum.dependent.one_factor.given import Conditionals, Groups, aimed
 from raresum.dependent.one_factor.mixing import mixed_table
 from raresum.dependent.one_factor.rigid import RigidEngine
 from raresum.dependent.terms import Correlated, as_vectors
-from raresum.exact.engine import AIM, FLOAT_DEPTH, Engine
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine
 from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import LogNormal
 from raresum.laws.product import Product

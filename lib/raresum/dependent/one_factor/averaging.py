@@ -18,7 +18,7 @@ from scipy import special
 
 from raresum.dependent.one_factor.scores import REACH, log_normal_mass
 from raresum.dependent.one_factor.stencil import stencil_of
-from raresum.exact.engine import Reading
+from raresum.engines.protocol import Reading
 from raresum.numerics.arrays import (
     EPSILON,
     Array,

@@ -11,7 +11,7 @@ from scipy import special
 
 from raresum.dependent.margins import quantiles
 from raresum.dependent.one_factor.scores import ScoredPiece, ScoredTable, log_normal_mass
-from raresum.exact.engine import FLOAT_DEPTH
+from raresum.engines.protocol import FLOAT_DEPTH
 from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import LogNormal
 from raresum.laws.support import Support

@@ -10,7 +10,7 @@ from raresum.dependent.one_factor.averaging import Given, average
 from raresum.dependent.one_factor.given import Conditionals
 from raresum.dependent.one_factor.inversion import invert_tails
 from raresum.dependent.one_factor.scores import REACH
-from raresum.exact.engine import FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
 from raresum.model.payoffs import Excess, Function, Payoff
 from raresum.numerics.arrays import Array, Indices, in_logs

@@ -6,8 +6,8 @@ import numpy as np
 
 from raresum.dependent.margins import quantiles
 from raresum.dependent.one_factor.conditional import Marginal
-from raresum.exact.engine import Value
-from raresum.exact.solver import Solver
+from raresum.engines.protocol import Value
+from raresum.engines.routing import Solver
 from raresum.laws.base import Law
 from raresum.laws.sum import Sum
 from raresum.model.payoffs import Excess, Payoff

@@ -5,7 +5,7 @@ from scipy import special
 
 from raresum.dependent.margins import quantiles
 from raresum.dependent.one_factor.given import Groups
-from raresum.exact.engine import FLOAT_DEPTH, Reading
+from raresum.engines.protocol import FLOAT_DEPTH, Reading
 from raresum.laws.base import Law
 from raresum.numerics.arrays import Array, in_logs, log_difference
 from raresum.numerics.ties import past_ties, snap

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from raresum.dependent.one_factor.given import Conditionals
-from raresum.exact.quantiles import quantiles
+from raresum.engines.tabulated.quantiles import quantiles
 from raresum.numerics.arrays import Array
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder

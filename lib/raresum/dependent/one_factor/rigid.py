@@ -10,8 +10,8 @@ from raresum.dependent.one_factor.averaging import FAR_OUT
 from raresum.dependent.one_factor.given import Conditionals
 from raresum.dependent.one_factor.inversion import invert_tails
 from raresum.dependent.one_factor.scores import REACH, log_normal_mass
-from raresum.exact import errors
-from raresum.exact.engine import AIM, FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines import errors
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
 from raresum.laws.continuous import ODDS_TOLERANCE
 from raresum.model.payoffs import Function, Payoff

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
+from raresum.engines.lattice.engine import LatticeEngine
+from raresum.engines.protocol import Engine, Reading
+from raresum.engines.tabulated.engine import Tabulated
 from raresum.estimation.scenarios.sketch import Sketch
-from raresum.exact.engine import Engine, Reading
-from raresum.exact.tabulated import Tabulated
-from raresum.lattice.engine import LatticeEngine
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import Array, Curve, Indices, in_logs, log_difference, log_shares

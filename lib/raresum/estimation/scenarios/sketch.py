@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raresum.lattice.engine import LatticeEngine
+from raresum.engines.lattice.engine import LatticeEngine
 from raresum.numerics.arrays import Array, in_logs, log_difference
 from raresum.numerics.ties import TIE, snap
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.exact.engine import Value
+from raresum.engines.protocol import Value
 from raresum.methods.base import Draws, KnownMomentSampler, Method
 from raresum.methods.hrt.moments import MomentRecursion, no_weight
 from raresum.model.problem import Problem

@@ -4,10 +4,10 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
-from raresum.exact.engine import INFINITE
-from raresum.exact.solver import BEYOND_REACH
-from raresum.exact.tabulated import Patient, Tabulated
-from raresum.lattice.roughness import is_rough
+from raresum.engines.lattice.roughness import is_rough
+from raresum.engines.protocol import INFINITE
+from raresum.engines.routing import BEYOND_REACH
+from raresum.engines.tabulated.engine import Patient, Tabulated
 from raresum.methods.base import Method, Sampler
 from raresum.methods.flex.sampler import FlexSampler
 from raresum.methods.tilted.sampler import TiltedSampler

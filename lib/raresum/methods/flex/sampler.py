@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.exact import errors
-from raresum.exact.expectation import SIGNS, Expectation
+from raresum.engines import errors
+from raresum.engines.tabulated.expectation import SIGNS, Expectation
 from raresum.methods.base import Draws, Sampler
 from raresum.methods.flex.descent import Descent, Settings, nodes_below
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum

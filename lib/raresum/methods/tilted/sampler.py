@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from raresum.exact.engine import INFINITE, Value
-from raresum.lattice.engine import LatticeEngine
+from raresum.engines.lattice.engine import LatticeEngine
+from raresum.engines.protocol import INFINITE, Value
 from raresum.methods.base import Draws, Sampler
 from raresum.methods.tilted.strata import of_expectation, of_tail
 from raresum.model.payoffs import Tail

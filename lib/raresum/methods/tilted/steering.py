@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from raresum.lattice import tree
-from raresum.lattice.counts import Complex
-from raresum.lattice.grid import Grid
-from raresum.lattice.panels import NEGLIGIBLE, WEIGHTS, Panels
+from raresum.engines.lattice import tree
+from raresum.engines.lattice.counts import Complex
+from raresum.engines.lattice.grid import Grid
+from raresum.engines.lattice.panels import NEGLIGIBLE, WEIGHTS, Panels
 from raresum.numerics.arrays import Array, Indices
 
 ROWS = 128, 1024  # the least and the most rows of partial sums, which share their odds

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, optimize
 
-from raresum.lattice.expectation import Expectation, signed_sum
-from raresum.lattice.grid import Grid
-from raresum.lattice.questions import MOSTLY, Lattice
-from raresum.lattice.spectrum import Weight
-from raresum.lattice.tilting import Window
-from raresum.lattice.tree import Node
+from raresum.engines.lattice.expectation import Expectation, signed_sum
+from raresum.engines.lattice.grid import Grid
+from raresum.engines.lattice.questions import MOSTLY, Lattice
+from raresum.engines.lattice.spectrum import Weight
+from raresum.engines.lattice.tilting import Window
+from raresum.engines.lattice.tree import Node
 from raresum.methods.tilted.steering import Paths, step_of
 from raresum.numerics.arrays import Array
 from raresum.numerics.ties import TIE

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.stats import mstats
 
 import raresum as rs
-from raresum.exact.engine import PROMISE
+from raresum.engines.protocol import PROMISE
 from raresum.methods.base import Sampler
 from raresum.methods.registry import METHODS
 from raresum.model.problem import Problem

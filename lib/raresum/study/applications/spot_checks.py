@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import raresum as rs
-from raresum.exact.engine import PROMISE
+from raresum.engines.protocol import PROMISE
 from raresum.study.columns import Column, Deterministic, Sampled
 from raresum.study.workspace import Workspace
 

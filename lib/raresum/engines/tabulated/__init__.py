@@ -1,0 +1,1 @@
+"""The first engine, which reads a law's tables."""

@@ -1,0 +1,279 @@
+"""The engine that reads a law's tables, and goes to deeper ones where a question needs them.
+
+The depths form a fixed ladder, and each answer comes from the first rung that holds it. So it
+does not depend on what was asked before.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from raresum import progress
+from raresum.engines import errors
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines.tabulated.expectation import LEAK, Expectation
+from raresum.engines.tabulated.quantiles import quantiles
+from raresum.model.payoffs import Payoff
+from raresum.numerics.arrays import Array, Mask, in_logs, log_shares, log_sum
+from raresum.tables.atoms import TooRough
+from raresum.tables.builder import Builder
+from raresum.tables.density import MAX_DEPTH
+from raresum.tables.fitting import Accuracy
+from raresum.tables.frame import END_Z
+from raresum.tables.moments import spread_of
+from raresum.tables.table import Table
+
+if TYPE_CHECKING:
+    from raresum.laws.base import Law
+
+FEWEST_SHARES = 10  # each table gets a share of the error: one for each term, but at least these
+# Past so many terms, every table but the last few is integrated against a smooth one. That leaves
+# under this share of its tolerance in the result, as tests/engines/test_averaging.py measures.
+MANY_TERMS, SUMMED = 30, 2e-3
+FINEST, COARSEST = 1e-11, 1e-3  # tolerances: finer is rounding, and coarser saves nothing
+USUAL_DEPTH = 35.0  # answers down to about 1e-15 come from the first rung
+DEEPER = 3.0  # the ratio of each rung's depth to the last
+LIGHT_TAIL = 3.0  # a tail that falls faster than this power leaves its variance within a table
+SETTLED = 0.01  # a log-density that still moves by more on its way to an end has no finite limit
+SLACK = 10.0  # a check fails when it is off by so many times the error aimed at
+
+
+@dataclass(frozen=True)
+class Rung:
+    """A table, and by how much it misses the facts that are known without it."""
+
+    table: Table
+    accuracy: Accuracy
+    inconsistency: float
+
+
+class _Found(NamedTuple):
+    """Answers from one rung. They rest on probabilities of exp(-`levels`)."""
+
+    values: Array
+    levels: Array
+    flawed: Array
+    loose: Mask
+
+
+def _share(error: float, terms: float) -> float:
+    """Return each table's tolerance."""
+    each = error / max(terms, FEWEST_SHARES)
+    return max(each, min(each / SUMMED, AIM)) if terms > MANY_TERMS else each
+
+
+class Tabulated(Engine):
+    """`error` is the relative error to aim at. It raises `TooRough` past its `patience`."""
+
+    patience, hasty = 1.0, False
+
+    def __init__(self, law: Law, error: float = AIM) -> None:
+        self.law, self.error = law, error
+        self.tolerance = float(np.clip(_share(error, law.size), FINEST, COARSEST))
+        self._first_depth = USUAL_DEPTH - 3 * float(np.log(self.tolerance))
+        self._leak = LEAK * law.size
+        self._rungs: dict[int, Rung | None] = {}
+
+    def depth(self, number: int) -> float:
+        return min(self._first_depth * DEEPER**number, MAX_DEPTH)
+
+    def rung(self, number: int) -> Rung:
+        if number not in self._rungs:
+            accuracy = Accuracy(self.depth(number), self.tolerance)
+            try:
+                with progress.Bar(" tables"):
+                    table = Builder(accuracy, self.patience, hasty=self.hasty).table(self.law)
+                self._rungs[number] = Rung(table, accuracy, self._inconsistency(table))
+            except (TooRough, ArithmeticError):
+                self._rungs[number] = None
+        if (rung := self._rungs[number]) is None:
+            raise TooRough
+        return rung
+
+    @in_logs
+    def _inconsistency(self, table: Table) -> float:
+        """Hold the table against the total mass, and the mean and variance that its parts give."""
+        misses = [abs(table.log_mass)]
+        rays = [piece.density.curve.slopes[1] for piece in table.pieces if not piece.frame.bounded]
+        light = max(rays, default=-np.inf) < -LIGHT_TAIL and not table.loose
+        light = light and self.law.has_quick_spread and table.log_mass > -np.inf
+        if light and 0 < (known := self.law.spread).variance < np.inf:
+            mean, variance = spread_of(table, self.tolerance)
+            # Far from 0, a float's own rounding is a share of the spread.
+            rounding = 1e-12 * abs(known.mean) / np.sqrt(known.variance) + known.error
+            misses += [
+                abs(mean - known.mean) / np.sqrt(known.variance) - rounding,
+                abs(variance / known.variance - 1) - rounding,
+            ]
+        worst = float(np.nanmax(misses))
+        return worst if worst > SLACK * self.error else 0.0
+
+    @in_logs
+    def _read(self, read: Callable[[Table, Array], _Found], asked: Array, limit: float) -> Reading:
+        """Answer each question from the first rung that holds it, down to exp(-limit)."""
+        values, wanted = np.full(asked.size, np.nan), np.zeros(asked.size, int)
+        causes = errors.SHALLOW, errors.FLAWED, errors.LOOSE, errors.INCONSISTENT, errors.ROUGH
+        found_errors, number = np.zeros((len(causes), asked.size)), 0
+        while (wanted >= number).any():
+            if (now := wanted == number).any():
+                try:
+                    rung = self.rung(number)
+                except TooRough:
+                    if not number:
+                        raise
+                    found_errors[-1, wanted >= number] = found_errors[0, wanted >= number] * 1.01
+                    break
+                found = read(rung.table, asked[now])
+                levels = np.minimum(found.levels, limit)
+                shallow = self._leak * np.exp(levels - rung.accuracy.depth)
+                seen = found.levels < limit  # past the limit, only the depth matters
+                flawed = np.where(seen | (limit > FLOAT_DEPTH), found.flawed + rung.table.doubt, 0)
+                loose = np.exp(np.where(found.loose, rung.table.loose.log_mass + levels, -np.inf))
+                values[now] = found.values
+                found_errors[:4, now] = shallow, flawed, loose, seen * rung.inconsistency
+                deeper = (shallow > self.error / SLACK) & (rung.accuracy.depth < MAX_DEPTH)
+                deeper |= (loose > self.error) & (rung.accuracy.depth < FLOAT_DEPTH)
+                # Past a table's end, its straight continuation falls too slowly, if anything.
+                needed = np.where(found.levels < limit, levels, np.minimum(levels, FLOAT_DEPTH))
+                skip = np.floor(np.log(needed / rung.accuracy.depth) / np.log(DEEPER))
+                skip = np.nan_to_num(np.clip(skip, 0, None)) * np.isfinite(found.levels)
+                top = np.ceil(np.log(MAX_DEPTH / self._first_depth) / np.log(DEEPER))
+                wanted[now] = np.where(deeper, np.minimum(number + 1 + skip, top), -1)
+            number += 1
+        totals = np.nan_to_num(found_errors.sum(axis=0), nan=np.inf, posinf=np.inf)
+        return Reading(values, totals, causes[found_errors[:, totals.argmax()].argmax()])
+
+    @staticmethod
+    def _tails(table: Table, x: Array, side: Any, closed: bool) -> _Found:
+        """Read the tail below (0) or above (1) each x. The atom at x is below if `closed`."""
+        tails, wrong = table.log_tails(x, closed=closed)
+        column = np.arange(x.size)
+        own = np.array(log_shares(tails[0] - tails[1]))[side, column]
+        flawed = np.nan_to_num(np.exp(wrong - tails))[side, column]
+        return _Found(own, -own, flawed, (x >= table.loose.low) & (x <= table.loose.high))
+
+    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        return self._read(
+            lambda table, x: self._tails(table, x, int(upper), closed != upper), x, depth
+        )
+
+    def log_mass(self, x: Array) -> Reading:
+        def read(table: Table, x: Array) -> _Found:
+            values = table.atoms.log_mass_at(x) - table.log_mass
+            levels = np.minimum(-values, FLOAT_DEPTH)
+            return _Found(values, levels, 0 * x, (x >= table.loose.low) & (x <= table.loose.high))
+
+        return self._read(read, x, FLOAT_DEPTH)
+
+    def log_density(self, x: Array, *, depth: float) -> Reading:
+        def read(table: Table, x: Array) -> _Found:
+            # The density, that of z (on which its depth rests), and its absolute error.
+            logs = np.full((3, x.size), -np.inf)
+            for piece in table.pieces:
+                density, copies = piece.density, piece.copies.take(np.s_[:, None])
+                for stretch, z in piece.slabs(x):
+                    at, finite = x[stretch], np.clip(z, -END_Z, END_Z)
+                    # At a seam between two pieces, the one above it counts.
+                    inside = (at >= copies.lower) & (
+                        (at < copies.upper) | (at == copies.upper) & (at == self.law.upper)
+                    )
+                    level = density.curve(finite)
+                    weights = np.where(inside, piece.shifts.log_masses[:, None], -np.inf)
+                    own = level + weights - piece.frame.log_jacobian(finite)
+                    level = np.where(np.isfinite(z), level, 0)
+                    wrong = own + np.log(density.flaws.at(z > density.outline.peak, level))
+                    if (at_end := inside & np.isinf(z)).any():
+                        before = density.curve(finite / 2) - piece.frame.log_jacobian(finite / 2)
+                        limit, doubt = _limit(own, before + weights)
+                        own = np.where(at_end, limit, own)
+                        wrong = np.where(at_end, np.logaddexp(wrong, doubt), wrong)
+                    parts = np.array([own, level + weights, wrong])
+                    total = np.where(np.isposinf(parts).any(1), np.inf, log_sum(parts, axis=1))
+                    logs[:, stretch] = np.logaddexp(logs[:, stretch], total)
+            # A gap within the bulk of the law is no matter of depth.
+            nearer = (
+                table.log_tails(x, closed=True)[0].min(axis=0)
+                if (logs[0] == -np.inf).any()
+                else 0 * x
+            )
+            gap = (logs[0] == -np.inf) & (nearer > -FLOAT_DEPTH)
+            levels = np.where(gap, FLOAT_DEPTH, -logs[1])
+            loose = (x >= table.loose.low) & (x <= table.loose.high)
+            return _Found(
+                logs[0] - table.log_mass, levels, np.nan_to_num(np.exp(logs[2] - logs[0])), loose
+            )
+
+        return self._read(read, x, depth)
+
+    def quantile(self, log_odds: Array) -> Reading:
+        def read(table: Table, log_odds: Array) -> _Found:
+            x = quantiles(table, log_odds)
+            tails = self._tails(table, x, (log_odds > 0).astype(int), closed=True)
+            return tails._replace(values=x, levels=np.abs(log_odds))
+
+        return self._read(read, log_odds, MAX_DEPTH)
+
+    def expectation(self, payoff: Payoff) -> Value:
+        found, inconsistency = self.integrated(payoff)
+        value = found.value
+        if inconsistency > value.error and not value.infinite:
+            return value._replace(error=inconsistency, cause=errors.INCONSISTENT)
+        return value
+
+    def integrated(self, payoff: Payoff, or_raise: bool = False) -> tuple[Expectation, float]:
+        """Return a payoff's integral on the first rung that holds it, and the rung's inconsistency.
+
+        If that rung is too rough, it is the integral on the last one before, `or_raise`.
+        A payoff that is 0 all over that one always raises.
+        """
+        number, rung = 0, self.rung(0)
+        while True:
+            found = Expectation(rung.table, payoff, rung.accuracy, self.law.support())
+            if not rung.accuracy.depth < min(found.wanted_depth, MAX_DEPTH):
+                return found, rung.inconsistency
+            number += 1
+            while self.depth(number) < min(found.least_depth, MAX_DEPTH):
+                number += 1
+            try:
+                rung = self.rung(number)
+            except TooRough:
+                unseen = found.log_gross == -np.inf  # the payoff may begin past this rung
+                if unseen or (or_raise and not found.value.error < self.error):
+                    raise
+                return found, rung.inconsistency
+
+
+class Hasty(Tabulated):
+    """The first resort, for a law that a lattice can take over."""
+
+    hasty = True
+
+
+class Patient(Tabulated):
+    """The last resort: it builds the tables on which another gave up, for about a minute."""
+
+    patience = 20.0
+
+    def __init__(self, other: Tabulated) -> None:
+        super().__init__(other.law, other.error)
+        self._other = other
+
+    def rung(self, number: int) -> Rung:
+        try:
+            return self._other.rung(number)
+        except TooRough:
+            return super().rung(number)
+
+
+def _limit(last: Array, before: Array) -> tuple[Array, Array]:
+    """Return the log-density at an end, and that of its error, from two values on the way there."""
+    drift = np.nan_to_num(last - before)
+    settles = np.abs(drift) < SETTLED
+    return (
+        np.where(settles, last, np.sign(drift) * np.inf),
+        np.where(settles, last + np.log(2 * np.abs(drift)), -np.inf),
+    )
