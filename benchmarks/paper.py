@@ -7,8 +7,8 @@ from scipy.special import ndtri_exp
 
 import raresum as rs
 from benchmarks.measure import Task, peak_memory, print_targets, time_ratio
-from raresum.methods.registry import as_method
-from raresum.model.problem import Problem
+from raresum.sampling.problem import Problem
+from raresum.sampling.registry import as_method
 
 TERMS = [rs.lognormal_db(0, 3)] * 10
 OUTAGE = rs.below(rs.from_db(4))

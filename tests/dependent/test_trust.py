@@ -10,7 +10,7 @@ import raresum as rs
 from raresum.dependent import estimate as joint
 from raresum.dependent import trust
 from raresum.estimation.moments import Moments
-from raresum.methods.base import Draws
+from raresum.sampling.base import Draws
 
 SHADOW = rs.lognormal_db(0, 8)
 ROW = 0.7 ** abs(np.subtract.outer(np.arange(10), np.arange(10)))

@@ -13,7 +13,7 @@ from scipy import stats
 
 import raresum as rs
 from raresum.estimation.moments import Moments
-from raresum.methods.base import Draws
+from raresum.sampling.base import Draws
 from reference import ROWS
 
 TERMS, OUTAGE = [rs.lognormal_db(0, 3)] * 10, rs.below(rs.from_db(6))

@@ -19,7 +19,7 @@ from raresum.cli.curves import Sweep, check_plot, save_plot
 from raresum.cli.questions import Event, probability
 from raresum.cli.total import Data
 from raresum.engines.protocol import PROMISE
-from raresum.model.payoffs import Payoff
+from raresum.payoffs.base import Payoff
 
 TITLE_LINES = 6
 DETERMINISTIC = "deterministic, with no samples"

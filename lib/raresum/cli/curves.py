@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from raresum.cli.quantities import Quantity
-from raresum.model.decibels import from_db
+from raresum.laws.decibels import from_db
 from raresum.numerics.arrays import Array
 
 FORMATS = (".png", ".pdf", ".svg")

@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from raresum.model.decibels import from_db, to_db
+from raresum.laws.decibels import from_db, to_db
 
 _TYPOGRAPHY = str.maketrans("−–—‐‑×·", "-----**", "\u200b\ufeff")
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"

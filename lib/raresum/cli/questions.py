@@ -10,9 +10,9 @@ from raresum.cli.console import Rows, tell
 from raresum.cli.laws import Reader, Typed
 from raresum.cli.quantities import Quantity, quantity
 from raresum.cli.total import Total
-from raresum.model import checks
-from raresum.model.payoffs import Payoff
+from raresum.numerics import checks
 from raresum.numerics.arrays import Array
+from raresum.payoffs.base import Payoff
 
 EVENTS = {"--below": "S <=", "--above": "S >", "--at-least": "S >=", "--sinr-below": "SINR <="}
 SAMPLING = ("method", "rtol", "confidence", "samples", "max_samples", "seed", "workers", "progress")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from raresum.diagnostics import AccuracyWarning, warn
-from raresum.model import checks
+from raresum.numerics import checks
 from raresum.numerics.arrays import Array
 
 NOISE = 1e-11  # what floating-point arithmetic can leave in an entry

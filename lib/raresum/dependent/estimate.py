@@ -17,9 +17,9 @@ from raresum.engines.protocol import INFINITE
 from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
 from raresum.estimation.result import Estimate, exact
-from raresum.methods.base import Method
-from raresum.methods.registry import AUTO
 from raresum.numerics.arrays import Array
+from raresum.sampling.base import Method
+from raresum.sampling.registry import AUTO
 
 BLIND_SAMPLES = 2**16  # the most to draw if neither the search nor the fit met the payoff
 

@@ -13,8 +13,8 @@ from raresum.dependent.copula import Copula
 from raresum.dependent.questions import Event, EventOf, Mean, Question
 from raresum.dependent.terms import Correlated, Vector, as_vectors
 from raresum.laws.convert import MAX_TERMS
-from raresum.model.payoffs import Function, Payoff, Tail, VectorTail, as_payoff
 from raresum.numerics.arrays import Array, in_logs
+from raresum.payoffs.base import Function, Payoff, Tail, VectorTail, as_payoff
 
 MAX_SCORES = 2000  # the fit's work grows with the cube of their number
 

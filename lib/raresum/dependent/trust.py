@@ -15,7 +15,7 @@ from raresum.estimation.driver import Plan, relative_error, run
 from raresum.estimation.moments import LARGEST, Moments
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
-from raresum.methods.base import Sampler
+from raresum.sampling.base import Sampler
 
 HEAVY = 0.7  # the tail index beyond which a mean of weights settles too slowly to be believed
 DISAGREEMENT = 4.5  # standard errors

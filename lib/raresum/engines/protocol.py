@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array
+from raresum.payoffs.base import Payoff
 
 AIM = 1e-7  # the relative error that engines work toward
 PROMISE = 1e-6  # the relative error past which a result comes with a warning

@@ -11,8 +11,8 @@ import numpy as np
 from raresum.engines import errors
 from raresum.engines.protocol import AIM, PROMISE, Engine, Reading, Value
 from raresum.engines.tabulated.engine import Hasty, Patient, Tabulated
-from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array
+from raresum.payoffs.base import Payoff
 from raresum.tables.atoms import TooRough
 
 if TYPE_CHECKING:

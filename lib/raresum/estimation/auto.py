@@ -4,11 +4,11 @@ import numpy as np
 
 from raresum.estimation.driver import Plan
 from raresum.laws.continuous import LogNormal
-from raresum.methods.base import Sampler
-from raresum.methods.baselines.naive import NaiveSampler
-from raresum.methods.flex import FlexSoc
-from raresum.methods.flex.sampler import FlexSampler
-from raresum.model.problem import Problem
+from raresum.sampling.base import Sampler
+from raresum.sampling.baselines.naive import NaiveSampler
+from raresum.sampling.flex import FlexSoc
+from raresum.sampling.flex.sampler import FlexSampler
+from raresum.sampling.problem import Problem
 
 # Rough costs, in units of one naive draw of one term. A model, unlike a clock, is repeatable.
 FLEX_TERM_COST = 15

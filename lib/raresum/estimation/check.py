@@ -7,8 +7,8 @@ from raresum.engines.routing import Solver
 from raresum.engines.tabulated.engine import Tabulated
 from raresum.estimation.moments import Moments
 from raresum.laws.sum import Sum
-from raresum.methods.base import Sampler
-from raresum.model.problem import Problem
+from raresum.sampling.base import Sampler
+from raresum.sampling.problem import Problem
 from raresum.tables.atoms import TooRough
 
 # Standard errors. A sampler that follows the tables has weights too even to hide a miss.

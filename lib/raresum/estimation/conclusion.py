@@ -10,8 +10,8 @@ from raresum.diagnostics import AccuracyWarning, ConvergenceWarning, warn
 from raresum.estimation.driver import Plan, relative_error, run, shortfall
 from raresum.estimation.moments import Moments
 from raresum.estimation.result import Estimate
-from raresum.methods.base import Sampler
 from raresum.numerics.arrays import in_logs
+from raresum.sampling.base import Sampler
 
 # From the samples' moments and their relative standard error, to why they are not to be trusted.
 Objection = Callable[[Moments, float], str | None]

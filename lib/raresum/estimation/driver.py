@@ -11,8 +11,8 @@ from scipy import special
 from raresum import progress
 from raresum.estimation.moments import Moments
 from raresum.estimation.workers import drawing
-from raresum.methods.base import Sampler
-from raresum.model import checks
+from raresum.numerics import checks
+from raresum.sampling.base import Sampler
 
 WITNESSES = 8  # the fewest samples on which a variance that decides the stop may rest
 GROWTH = 8  # the most by which one round multiplies the samples

@@ -18,10 +18,10 @@ from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
 from raresum.estimation.result import Estimate, exact
 from raresum.laws.convert import MAX_TERMS
-from raresum.methods.base import Method, Sampler
-from raresum.methods.flex import FlexSoc
-from raresum.methods.registry import AUTO, as_method, require_fit
-from raresum.model.problem import Problem
+from raresum.sampling.base import Method, Sampler
+from raresum.sampling.flex import FlexSoc
+from raresum.sampling.problem import Problem
+from raresum.sampling.registry import AUTO, as_method, require_fit
 
 SLOW_TERMS = 20_000  # with more in each path, even the fewest samples take a minute or so
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.methods.base import Draws
 from raresum.numerics.arrays import in_logs
+from raresum.sampling.base import Draws
 
 LARGEST = 32  # weights that are kept, to judge their tail by
 

@@ -9,8 +9,8 @@ from raresum.laws.compound import compound
 from raresum.laws.convert import as_law
 from raresum.laws.counts import geometric
 from raresum.laws.record_fall import record_fall
-from raresum.model import checks
-from raresum.model.payoffs import above
+from raresum.numerics import checks
+from raresum.payoffs.base import above
 
 
 def ruin_probability(

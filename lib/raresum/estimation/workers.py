@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from raresum.estimation.moments import Moments
-from raresum.methods.base import Sampler
+from raresum.sampling.base import Sampler
 
 Chunk = tuple[int, int]  # its number, and its size
 Task = Callable[[Sequence[Chunk]], list[Moments]]

@@ -22,7 +22,7 @@ from raresum.fading import densities
 from raresum.fading.family import Fading, Shape
 from raresum.laws.base import Law
 from raresum.laws.quadratic import law_of
-from raresum.model import checks
+from raresum.numerics import checks
 
 __all__ = [
     "alpha_mu",

@@ -14,9 +14,9 @@ from raresum.diagnostics import AccuracyWarning, warn
 from raresum.engines.protocol import FLOAT_DEPTH, INFINITE, PROMISE, Engine, Reading, Value
 from raresum.engines.routing import Solver
 from raresum.laws.support import Support
-from raresum.model import checks
-from raresum.model.payoffs import Excess, Payoff, Tail, as_payoff
+from raresum.numerics import checks
 from raresum.numerics.arrays import EPSILON, Array, in_logs
+from raresum.payoffs.base import Excess, Payoff, Tail, as_payoff
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.table import Table

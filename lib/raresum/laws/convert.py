@@ -15,7 +15,7 @@ from raresum.laws.continuous import Continuous, LogNormal
 from raresum.laws.discrete import Discrete
 from raresum.laws.empirical import Empirical, constant, empirical
 from raresum.laws.formulas import Formula, formulas_of, is_discrete, scipy_name
-from raresum.model import checks
+from raresum.numerics import checks
 from raresum.tables.atoms import Atoms
 
 MAX_TERMS = 100_000

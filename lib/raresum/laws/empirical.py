@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from raresum.laws.base import Law, Spread
 from raresum.laws.support import Support
-from raresum.model import checks
+from raresum.numerics import checks
 from raresum.numerics.arrays import Array, in_logs
 from raresum.tables.atoms import Atoms
 from raresum.tables.builder import Builder

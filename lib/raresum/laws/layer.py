@@ -10,10 +10,10 @@ from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
 from raresum.laws.support import Support
-from raresum.model import checks
-from raresum.model.payoffs import Function, Payoff, Power
+from raresum.numerics import checks
 from raresum.numerics.arrays import Array, in_logs
 from raresum.numerics.ties import past_ties, plus
+from raresum.payoffs.base import Function, Payoff, Power
 from raresum.tables.builder import Builder
 from raresum.tables.clipping import clip
 from raresum.tables.table import Table

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_laws
 from raresum.laws.support import Support
-from raresum.model import checks
+from raresum.numerics import checks
 from raresum.numerics.arrays import Array, in_logs
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table

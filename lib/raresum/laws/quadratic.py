@@ -15,8 +15,8 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import Continuous
 from raresum.laws.empirical import constant
 from raresum.laws.support import Support
-from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array, in_logs, log_difference
+from raresum.payoffs.base import Payoff
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
 

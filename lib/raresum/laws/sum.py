@@ -11,7 +11,7 @@ from raresum.engines.protocol import Engine
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_terms
 from raresum.laws.support import Support
-from raresum.model import checks
+from raresum.numerics import checks
 from raresum.numerics.arrays import Array, in_logs
 from raresum.numerics.ties import plus, snap
 from raresum.progress import wanted

@@ -15,7 +15,7 @@ from raresum.engines.lattice.roughness import is_rough
 from raresum.engines.lattice.series import Series, extrapolated
 from raresum.engines.lattice.steps import in_steps
 from raresum.engines.lattice.tilting import LEEWAY, window
-from raresum.methods.tilted.steering import Finder, Groups
+from raresum.sampling.tilted.steering import Finder, Groups
 
 
 @pytest.fixture(autouse=True)

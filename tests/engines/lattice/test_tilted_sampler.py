@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import raresum as rs
-from raresum.methods.tilted import steering
-from raresum.methods.tilted.sampler import TiltedSampler
-from raresum.model.problem import Problem
+from raresum.sampling.problem import Problem
+from raresum.sampling.tilted import steering
+from raresum.sampling.tilted.sampler import TiltedSampler
 
 VALUES = 1 + np.random.default_rng(1).pareto(1.4, 30)
 DATA = rs.empirical(VALUES)

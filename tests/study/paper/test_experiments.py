@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import raresum as rs
-from raresum.methods.registry import AUTO, METHODS
+from raresum.sampling.registry import AUTO, METHODS
 from raresum.study import style
 from raresum.study.paper import aggregation, comparison, figures, timing
 from raresum.study.paper.cases import outage_case

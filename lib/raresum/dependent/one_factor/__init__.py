@@ -25,9 +25,9 @@ from raresum.laws.continuous import LogNormal
 from raresum.laws.product import Product
 from raresum.laws.sum import Sum
 from raresum.laws.support import Support
-from raresum.model.payoffs import Power
 from raresum.numerics.arrays import Array, Indices, in_logs
 from raresum.numerics.ties import plus
+from raresum.payoffs.base import Power
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
 

@@ -12,9 +12,9 @@ from raresum.dependent.one_factor.inversion import invert_tails
 from raresum.dependent.one_factor.scores import REACH
 from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
-from raresum.model.payoffs import Excess, Function, Payoff
 from raresum.numerics.arrays import Array, Indices, in_logs
 from raresum.numerics.ties import past_ties, plus
+from raresum.payoffs.base import Excess, Function, Payoff
 
 BATCH = 256  # points that are averaged at once, to bound memory
 ASIDE = 30.0  # a point whose tail is below exp(-ASIDE) lies to one side of a law

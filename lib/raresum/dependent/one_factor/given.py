@@ -10,9 +10,9 @@ from raresum.engines.protocol import Value
 from raresum.engines.routing import Solver
 from raresum.laws.base import Law
 from raresum.laws.sum import Sum
-from raresum.model.payoffs import Excess, Payoff
 from raresum.numerics.arrays import Array, in_logs
 from raresum.numerics.ties import plus, times
+from raresum.payoffs.base import Excess, Payoff
 
 KEPT = 1000  # conditional sums: a whole curve needs a few hundred
 

@@ -14,10 +14,10 @@ from raresum.engines import errors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
 from raresum.laws.continuous import ODDS_TOLERANCE
-from raresum.model.payoffs import Function, Payoff
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum, log_sum_by
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.ties import TIE, past_ties, plus
+from raresum.payoffs.base import Function, Payoff
 from raresum.tables.density import MAX_DEPTH
 
 NARROWEST = 2.0**-34  # the width to which the factor's crossing of a level is pinned down

@@ -17,8 +17,8 @@ from raresum.engines.lattice.translation import Translation
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.engines.tabulated.integrand import BULK
 from raresum.laws.base import Law
-from raresum.model.payoffs import Function, Payoff
 from raresum.numerics.arrays import Array, in_logs, log_shares
+from raresum.payoffs.base import Function, Payoff
 
 COARSE = "the law has atoms or kinks there that the finest lattice cannot resolve"
 CANCELLED = 3.0  # nats by which a payoff's parts must exceed its value to be blamed

@@ -17,8 +17,8 @@ from raresum.engines import errors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.engines.tabulated.expectation import LEAK, Expectation
 from raresum.engines.tabulated.quantiles import quantiles
-from raresum.model.payoffs import Payoff
 from raresum.numerics.arrays import Array, Mask, in_logs, log_shares, log_sum
+from raresum.payoffs.base import Payoff
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH

@@ -8,10 +8,10 @@ import numpy as np
 from raresum.engines import errors
 from raresum.engines.protocol import FLOAT_DEPTH, Value
 from raresum.engines.tabulated.integrand import BULK, FramedPayoff
-from raresum.model.payoffs import Function, Payoff, Tail
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE
+from raresum.payoffs.base import Function, Payoff, Tail
 from raresum.tables.atoms import Atoms
 from raresum.tables.density import CLIFF, MAX_DEPTH
 from raresum.tables.fitting import Accuracy

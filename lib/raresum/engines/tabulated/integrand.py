@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.model.payoffs import Function, Payoff, Tail
 from raresum.numerics.arrays import LOG_RANGE, Array, Indices, in_logs, subdivide
+from raresum.payoffs.base import Function, Payoff, Tail
 from raresum.tables.fitting import spanning
 from raresum.tables.table import Piece
 

@@ -7,8 +7,8 @@ from raresum.dependent.problem import JointProblem, plain_if_independent
 from raresum.estimation.scenarios.evening import Scenarios, even_out
 from raresum.estimation.scenarios.independent import Independent
 from raresum.laws.sum import Sum
-from raresum.model import checks
-from raresum.model.payoffs import as_payoff
+from raresum.numerics import checks
+from raresum.payoffs.base import as_payoff
 
 MAX_COLUMNS = 5000  # each takes about a hundredth of a second to prepare
 MAX_VALUES = 50_000_000  # 400 MB, of which three copies are held while drawing

@@ -7,9 +7,9 @@ from raresum.estimation.scenarios.cells import LAW_ERROR
 from raresum.estimation.scenarios.climb import Climb
 from raresum.estimation.scenarios.stairs import Stairs, refuse_negative
 from raresum.laws.sum import Sum
-from raresum.model.payoffs import Payoff, Tail
 from raresum.numerics.arrays import Array, in_logs, log_sum
 from raresum.numerics.ties import snap
+from raresum.payoffs.base import Payoff, Tail
 
 DEPTHS = (45.0, 90.0, 250.0, 800.0, 2500.0)  # the -ln(probability) that each attempt can steer to
 MARGIN = 15.0  # how far short of the depth the event must lie

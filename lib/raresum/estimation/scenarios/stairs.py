@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from raresum.estimation.scenarios.climb import Climb
-from raresum.model.payoffs import Function, Payoff, Tail
 from raresum.numerics.arrays import Array, in_logs, log_difference
 from raresum.numerics.ties import snap
+from raresum.payoffs.base import Function, Payoff, Tail
 
 PROBES = 32  # points at which the payoff is read, between two knots of the sum's rough tail
 

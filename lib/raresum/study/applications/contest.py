@@ -9,10 +9,10 @@ from scipy.stats import mstats
 
 import raresum as rs
 from raresum.engines.protocol import PROMISE
-from raresum.methods.base import Sampler
-from raresum.methods.registry import METHODS
-from raresum.model.problem import Problem
 from raresum.numerics.arrays import Array
+from raresum.sampling.base import Sampler
+from raresum.sampling.problem import Problem
+from raresum.sampling.registry import METHODS
 from raresum.study.applications.parameters import ApplicationParameters
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
 from raresum.study.confidence import Z_95

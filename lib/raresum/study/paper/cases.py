@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import raresum as rs
-from raresum.methods.base import KnownMomentSampler, Method, Sampler
-from raresum.methods.hrt.backward import Stage
-from raresum.model.problem import Problem
+from raresum.sampling.base import KnownMomentSampler, Method, Sampler
+from raresum.sampling.hrt.backward import Stage
+from raresum.sampling.problem import Problem
 from raresum.study.columns import Column, Deterministic
 from raresum.study.confidence import Z_95
 from raresum.study.paper.parameters import PaperParameters

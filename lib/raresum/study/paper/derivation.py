@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import integrate, optimize, stats
 
 import raresum as rs
-from raresum.methods.hrt.backward import Stage
 from raresum.numerics.arrays import Array
+from raresum.sampling.hrt.backward import Stage
 from raresum.study.columns import Column, Deterministic
 from raresum.study.paper.cases import Case
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 import raresum as rs
-from raresum.methods.base import Sampler
+from raresum.sampling.base import Sampler
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
 from raresum.study.confidence import Z_95
 from raresum.study.paper.cases import CASE_COLUMNS, Case

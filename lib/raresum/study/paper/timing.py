@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from raresum.methods.base import Sampler
+from raresum.sampling.base import Sampler
 
 Result = TypeVar("Result")
 

@@ -1,1 +1,0 @@
-"""What is asked: laws, payoffs and the problem that they make."""

@@ -1,0 +1,25 @@
+"""The methods that the paper compares itself with, and two more.
+
+They are reconstructions: the paper gives none in full, so their formulas are derived here and
+checked against exact values.
+"""
+
+from raresum.sampling.base import Method
+from raresum.sampling.baselines.asmussen_kroese import AsmussenKroese
+from raresum.sampling.baselines.constant_twist import Hrt, HrtTuned
+from raresum.sampling.baselines.cov_scaling import CovScaling
+from raresum.sampling.baselines.exp_tilt import ExpTilt
+from raresum.sampling.baselines.exp_twist import ExpTwist
+from raresum.sampling.baselines.naive import Naive
+
+BASELINES: tuple[Method, ...] = (
+    Naive(),
+    Hrt(),
+    HrtTuned(),
+    ExpTwist(),
+    CovScaling(),
+    ExpTilt(),
+    AsmussenKroese(),
+)
+
+__all__ = ["BASELINES"]

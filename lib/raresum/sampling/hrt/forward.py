@@ -1,0 +1,75 @@
+"""The forward pass: paths drawn under the controls, with their weights."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from raresum.laws.continuous import Continuous
+from raresum.numerics.arrays import Array, in_logs
+from raresum.sampling.base import Draws, KnownMomentSampler
+from raresum.sampling.hrt.backward import Stage
+from raresum.sampling.hrt.moments import MomentRecursion
+from raresum.sampling.problem import Problem
+
+
+def twisted_step(
+    law: Continuous, rate: Array | float, sums: Array, log_weight: Array, rng: np.random.Generator
+) -> None:
+    """Add one twisted term to ``sums`` and its weight to ``log_weight``, with no density."""
+    unit = rng.standard_exponential(len(sums))
+    log_weight += unit
+    hazard = np.divide(unit, rate, out=unit)
+    log_weight -= hazard
+    log_weight -= np.log(rate)
+    sums += law.inverse_hazard(hazard)
+
+
+@dataclass(frozen=True)
+class ControlledSampler(KnownMomentSampler):
+    """Paths under the controls interpolated from the mesh."""
+
+    problem: Problem
+    stages: Sequence[Stage]
+
+    def rate(self, stage: Stage, states: Array) -> Array:
+        """The rate 1 - μ with which the stage's terms are drawn from each state."""
+        return stage.rate(states)
+
+    def walk(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        """The sums and log-weights after each term; the next term overwrites both."""
+        sums, log_weight = np.zeros(size), np.zeros(size)
+        for stage in self.stages:
+            rate = self.rate(stage, sums)
+            for law in stage.decision.terms:
+                twisted_step(law, rate, sums, log_weight, rng)
+                yield sums, log_weight
+
+    @in_logs
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        *_, (sums, log_weight) = self.walk(size, rng)
+        log_payoff, signs = self.problem.payoff.log_abs(sums)
+        return Draws(log_payoff + log_weight, signs)
+
+    @in_logs
+    def log_second_moment(self) -> float:
+        return self.log_moment_by(MomentRecursion(self.problem))
+
+    def log_moment_by(self, recursion: MomentRecursion) -> float:
+        """The second moment from a given recursion, which may be a coarse one."""
+        return recursion.controlled(
+            [(len(stage.decision.terms), partial(self.rate, stage)) for stage in self.stages]
+        )
+
+
+class SolvingSampler(ControlledSampler):
+    """Paths whose control is solved afresh at each state that they visit."""
+
+    chunk = 2**9  # each path holds a row of quadrature nodes
+
+    def rate(self, stage: Stage, states: Array) -> Array:
+        distinct, position = np.unique(states, return_inverse=True)
+        solved = stage.decision.solve(distinct)[0][position]
+        # The mesh may see no way to the event where there is one, so every path goes on.
+        return np.where(np.isnan(solved), stage.rate(states), solved)

@@ -1,0 +1,35 @@
+"""The methods by name. A new method is one new file and one entry here."""
+
+from difflib import get_close_matches
+
+from raresum.sampling.base import Method
+from raresum.sampling.baselines import BASELINES
+from raresum.sampling.flex import FlexSoc
+from raresum.sampling.hrt import HrtSoc
+from raresum.sampling.problem import Problem
+
+AUTO = "auto"
+METHODS = {method.name: method for method in (FlexSoc(), HrtSoc(), HrtSoc(block=2), *BASELINES)}
+
+
+def as_method(method: object) -> Method:
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str):
+        raise TypeError(f"method must be a name, or an object such as HrtSoc(), not {method!r}")
+    if method not in METHODS:
+        names = [AUTO, *METHODS]
+        guess = "".join(
+            f"did you mean {n!r}? " for n in get_close_matches(method.lower(), names, 1)
+        )
+        raise ValueError(f"method {method!r} is unknown: {guess}The methods are {', '.join(names)}")
+    return METHODS[method]
+
+
+def require_fit(method: Method, problem: Problem) -> None:
+    if reason := method.misfit(problem):
+        fitting = [name for name, other in METHODS.items() if not other.misfit(problem)]
+        raise ValueError(
+            f"method {method.name!r} does not fit this problem: {reason}. "
+            f"These do: {', '.join([AUTO, *fitting])}"
+        )
