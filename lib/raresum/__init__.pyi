@@ -1,8 +1,6 @@
 # The public names, one a line. __init__.py reads this file, and imports each at its first use.
 
 from raresum import fading as fading
-from raresum.dependent.terms import correlated as correlated
-from raresum.dependent.terms import vector as vector
 from raresum.diagnostics import AccuracyWarning as AccuracyWarning
 from raresum.diagnostics import ConvergenceWarning as ConvergenceWarning
 from raresum.diagnostics import RareSumWarning as RareSumWarning
@@ -14,6 +12,8 @@ from raresum.laws.compound import compound as compound
 from raresum.laws.decibels import from_db as from_db
 from raresum.laws.decibels import lognormal_db as lognormal_db
 from raresum.laws.decibels import to_db as to_db
+from raresum.laws.dependence.terms import correlated as correlated
+from raresum.laws.dependence.terms import vector as vector
 from raresum.laws.empirical import empirical as empirical
 from raresum.laws.layer import layer as layer
 from raresum.laws.mixture import mixture as mixture

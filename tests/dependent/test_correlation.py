@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raresum as rs
-from raresum.dependent.correlation import Correlation
+from raresum.laws.dependence.correlation import Correlation
 
 
 def one_factor(loadings):

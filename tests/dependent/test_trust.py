@@ -7,8 +7,7 @@ import pytest
 from scipy import special, stats
 
 import raresum as rs
-from raresum.dependent import estimate as joint
-from raresum.dependent import trust
+from raresum.estimation import joint, trust
 from raresum.estimation.moments import Moments
 from raresum.sampling.base import Draws
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from raresum import progress as bars
-from raresum.dependent.estimate import estimate_jointly
-from raresum.dependent.problem import JointProblem, plain_if_independent
 from raresum.diagnostics import RareSumWarning, warn
 from raresum.engines.protocol import INFINITE
 from raresum.estimation import auto
 from raresum.estimation.check import COARSEST, coarse_value, objection
 from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
+from raresum.estimation.joint import estimate_jointly
 from raresum.estimation.result import Estimate, exact
 from raresum.laws.convert import MAX_TERMS
 from raresum.sampling.base import Method, Sampler
 from raresum.sampling.flex import FlexSoc
+from raresum.sampling.lines.problem import JointProblem, plain_if_independent
 from raresum.sampling.problem import Problem
 from raresum.sampling.registry import AUTO, as_method, require_fit
 

@@ -95,7 +95,7 @@ class Sum(Law):
 
 def _independent(terms: Any) -> tuple[Law, ...]:
     """Check the terms. Those that share one factor become one law."""
-    from raresum.dependent.one_factor import as_independent  # which is made of sums
+    from raresum.laws.one_factor import as_independent  # which is made of sums
 
     return as_terms(as_independent(terms))
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from raresum.dependent.estimate import scenario_draws
-from raresum.dependent.problem import JointProblem, plain_if_independent
+from raresum.estimation.joint import scenario_draws
 from raresum.estimation.scenarios.evening import Scenarios, even_out
 from raresum.estimation.scenarios.independent import Independent
 from raresum.laws.sum import Sum
 from raresum.numerics import checks
 from raresum.payoffs.base import as_payoff
+from raresum.sampling.lines.problem import JointProblem, plain_if_independent
 
 MAX_COLUMNS = 5000  # each takes about a hundredth of a second to prepare
 MAX_VALUES = 50_000_000  # 400 MB, of which three copies are held while drawing

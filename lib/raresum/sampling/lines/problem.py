@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from raresum.dependent.copula import Copula
-from raresum.dependent.questions import Event, EventOf, Mean, Question
-from raresum.dependent.terms import Correlated, Vector, as_vectors
 from raresum.laws.convert import MAX_TERMS
+from raresum.laws.dependence.terms import Correlated, Vector, as_vectors
 from raresum.numerics.arrays import Array, in_logs
 from raresum.payoffs.base import Function, Payoff, Tail, VectorTail, as_payoff
+from raresum.sampling.lines.copula import Copula
+from raresum.sampling.lines.questions import Event, EventOf, Mean, Question
 
 MAX_SCORES = 2000  # the fit's work grows with the cube of their number
 

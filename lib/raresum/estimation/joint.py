@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from raresum.dependent import trust
-from raresum.dependent.fitting import fit
-from raresum.dependent.lines import Terrain
-from raresum.dependent.problem import JointProblem
-from raresum.dependent.sampler import LineSampler
-from raresum.dependent.search import goals_of, search
-from raresum.dependent.tilting import TiltSampler, groups_of
 from raresum.engines.protocol import INFINITE
+from raresum.estimation import trust
 from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
 from raresum.estimation.result import Estimate, exact
 from raresum.numerics.arrays import Array
 from raresum.sampling.base import Method
+from raresum.sampling.defaults.tilting import TiltSampler, groups_of
+from raresum.sampling.lines.fitting import fit
+from raresum.sampling.lines.lines import Terrain
+from raresum.sampling.lines.problem import JointProblem
+from raresum.sampling.lines.sampler import LineSampler
+from raresum.sampling.lines.search import goals_of, search
 from raresum.sampling.registry import AUTO
 
 BLIND_SAMPLES = 2**16  # the most to draw if neither the search nor the fit met the payoff

@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raresum.dependent.lines import Crossings, Terrain, dot, pick, unit
-from raresum.dependent.questions import require_positive
 from raresum.numerics.arrays import LOWEST, Array, Indices, in_logs, log_add, log_sum
 from raresum.sampling.base import Draws, Sampler
+from raresum.sampling.lines.lines import Crossings, Terrain, dot, pick, unit
+from raresum.sampling.lines.questions import require_positive
 
 FITTED, ONE_WIDE, STUDENT, PLAIN = range(4)  # the laws across the lines
 MIX = np.array([0.8, 0.1, 0.07, 0.03])  # their shares, until a pilot finds better

@@ -8,13 +8,13 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from raresum.dependent.stretch import Stretch
 from raresum.engines.protocol import FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
 from raresum.laws.discrete import Discrete
 from raresum.laws.empirical import Empirical
 from raresum.numerics.arrays import EPSILON, Array, Curve, in_logs
+from raresum.numerics.stretch import Stretch
 from raresum.tables.atoms import Atoms, TooRough
 from raresum.tables.builder import TRUE_TOLERANCE, Builder
 from raresum.tables.fitting import Accuracy

@@ -5,15 +5,15 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from raresum.dependent.margins import HUGE, quantiles
-from raresum.dependent.one_factor.averaging import FAR_OUT
-from raresum.dependent.one_factor.given import Conditionals
-from raresum.dependent.one_factor.inversion import invert_tails
-from raresum.dependent.one_factor.scores import REACH, log_normal_mass
 from raresum.engines import errors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
 from raresum.laws.continuous import ODDS_TOLERANCE
+from raresum.laws.margins import HUGE, quantiles
+from raresum.laws.one_factor.averaging import FAR_OUT
+from raresum.laws.one_factor.given import Conditionals
+from raresum.laws.one_factor.inversion import invert_tails
+from raresum.laws.one_factor.scores import REACH, log_normal_mass
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum, log_sum_by
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.ties import TIE, past_ties, plus

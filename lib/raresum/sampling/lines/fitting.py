@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.dependent.lines import Terrain, dot, unit
-from raresum.dependent.sampler import FITTED, MIX, LineSampler, Mode, Sample, Spread, hazard
-from raresum.dependent.search import MOST_MODES, Rays, distinct
 from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
+from raresum.sampling.lines.lines import Terrain, dot, unit
+from raresum.sampling.lines.sampler import FITTED, MIX, LineSampler, Mode, Sample, Spread, hazard
+from raresum.sampling.lines.search import MOST_MODES, Rays, distinct
 
 ROUNDS = 10  # of each kind, at most
 SETTLED = 0.05  # the variance of the log-weights that a round removes, below which it is the last

@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raresum.dependent.copula import Copula
-from raresum.dependent.stretch import Stretch
 from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.stretch import Stretch
+from raresum.sampling.lines.copula import Copula
 
 Reduction = Callable[[Array], Array]
 LogPayoff = Callable[[Array], tuple[Array, Array | None]]

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from raresum.dependent.margins import margins_of
-from raresum.dependent.stretch import Stretch
 from raresum.laws.base import Law
+from raresum.laws.margins import margins_of
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.stretch import Stretch
 
 
 class Copula:

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from raresum.dependent.one_factor import OneFactor, one_factor
-from raresum.dependent.problem import JointProblem
-from raresum.dependent.sampler import LineSampler
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Value
 from raresum.estimation.check import DRAWS_PER_LAW
 from raresum.estimation.driver import Plan, relative_error, run
 from raresum.estimation.moments import LARGEST, Moments
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
+from raresum.laws.one_factor import OneFactor, one_factor
 from raresum.sampling.base import Sampler
+from raresum.sampling.lines.problem import JointProblem
+from raresum.sampling.lines.sampler import LineSampler
 
 HEAVY = 0.7  # the tail index beyond which a mean of weights settles too slowly to be believed
 DISAGREEMENT = 4.5  # standard errors

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from raresum.dependent.one_factor.scores import REACH, log_normal_mass
-from raresum.dependent.one_factor.stencil import stencil_of
 from raresum.engines.protocol import Reading
+from raresum.laws.one_factor.scores import REACH, log_normal_mass
+from raresum.laws.one_factor.stencil import stencil_of
 from raresum.numerics.arrays import (
     EPSILON,
     Array,

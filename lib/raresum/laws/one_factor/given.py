@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from raresum.dependent.margins import quantiles
-from raresum.dependent.one_factor.conditional import Marginal
 from raresum.engines.protocol import Value
 from raresum.engines.routing import Solver
 from raresum.laws.base import Law
+from raresum.laws.margins import quantiles
+from raresum.laws.one_factor.conditional import Marginal
 from raresum.laws.sum import Sum
 from raresum.numerics.arrays import Array, in_logs
 from raresum.numerics.ties import plus, times

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import raresum as rs
-from raresum.dependent.one_factor import one_factor
-from raresum.dependent.one_factor.averaging import Given, average
+from raresum.laws.one_factor import one_factor
+from raresum.laws.one_factor.averaging import Given, average
 
 pytestmark = pytest.mark.filterwarnings("error")
 

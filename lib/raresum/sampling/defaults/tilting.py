@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raresum.dependent.margins import atoms_of, steps_of
-from raresum.dependent.questions import Question, require_positive
-from raresum.dependent.terms import Correlated
 from raresum.laws.base import Law
+from raresum.laws.dependence.terms import Correlated
+from raresum.laws.margins import atoms_of, steps_of
 from raresum.numerics.arrays import Array, in_logs, log_difference, log_sum
 from raresum.sampling.base import Draws, Sampler
+from raresum.sampling.lines.questions import Question, require_positive
 from raresum.tables.atoms import Atoms
 
 CELLS = 2**16  # atoms in a chunk, so that its arrays stay in the cache

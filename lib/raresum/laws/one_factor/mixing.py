@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from raresum.dependent.one_factor.given import Conditionals
 from raresum.engines.tabulated.quantiles import quantiles
+from raresum.laws.one_factor.given import Conditionals
 from raresum.numerics.arrays import Array
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from raresum.dependent.one_factor.averaging import Given, average
-from raresum.dependent.one_factor.given import Conditionals
-from raresum.dependent.one_factor.inversion import invert_tails
-from raresum.dependent.one_factor.scores import REACH
 from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
+from raresum.laws.one_factor.averaging import Given, average
+from raresum.laws.one_factor.given import Conditionals
+from raresum.laws.one_factor.inversion import invert_tails
+from raresum.laws.one_factor.scores import REACH
 from raresum.numerics.arrays import Array, Indices, in_logs
 from raresum.numerics.ties import past_ties, plus
 from raresum.payoffs.base import Excess, Function, Payoff

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from raresum.dependent.margins import quantiles
-from raresum.dependent.one_factor.scores import ScoredPiece, ScoredTable, log_normal_mass
 from raresum.engines.protocol import FLOAT_DEPTH
 from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import LogNormal
+from raresum.laws.margins import quantiles
+from raresum.laws.one_factor.scores import ScoredPiece, ScoredTable, log_normal_mass
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, distinct, in_logs
 from raresum.tables.atoms import Atoms

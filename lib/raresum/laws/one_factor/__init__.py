@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from raresum.dependent.margins import quantiles
-from raresum.dependent.one_factor.averaging import Given, average
-from raresum.dependent.one_factor.engine import FactorEngine
-from raresum.dependent.one_factor.given import Conditionals, Groups, aimed
-from raresum.dependent.one_factor.mixing import mixed_table
-from raresum.dependent.one_factor.rigid import RigidEngine
-from raresum.dependent.terms import Correlated, as_vectors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine
 from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import LogNormal
+from raresum.laws.dependence.terms import Correlated, as_vectors
+from raresum.laws.margins import quantiles
+from raresum.laws.one_factor.averaging import Given, average
+from raresum.laws.one_factor.engine import FactorEngine
+from raresum.laws.one_factor.given import Conditionals, Groups, aimed
+from raresum.laws.one_factor.mixing import mixed_table
+from raresum.laws.one_factor.rigid import RigidEngine
 from raresum.laws.product import Product
 from raresum.laws.sum import Sum
 from raresum.laws.support import Support

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.dependent.copula import Copula
-from raresum.dependent.questions import Question
 from raresum.numerics.arrays import Array, in_logs
+from raresum.sampling.lines.copula import Copula
+from raresum.sampling.lines.questions import Question
 
 FARTHEST = 150.0  # from the origin, in standard deviations
 STEPS = 50

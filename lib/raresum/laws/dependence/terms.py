@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from raresum.dependent.correlation import Correlation
 from raresum.laws.base import Law
 from raresum.laws.convert import as_laws, as_terms
+from raresum.laws.dependence.correlation import Correlation
 from raresum.numerics.arrays import Array
 
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.dependent.lines import Crossings, Terrain, dot, unit
-from raresum.dependent.margins import REACH
-from raresum.dependent.questions import Mean
+from raresum.laws.margins import REACH
 from raresum.numerics.arrays import LOG_RANGE, Array, in_logs
+from raresum.sampling.lines.lines import Crossings, Terrain, dot, unit
+from raresum.sampling.lines.questions import Mean
 
 TURNS = 30
 SETTLED = 0.1  # how far a point may still want to move

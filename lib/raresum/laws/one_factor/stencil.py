@@ -6,7 +6,7 @@ from math import factorial
 import numpy as np
 from numpy.polynomial import polynomial
 
-from raresum.dependent.one_factor.scores import log_normal_mass
+from raresum.laws.one_factor.scores import log_normal_mass
 from raresum.numerics.arrays import LOWEST, Array, Curve, Indices, log_difference
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from raresum.dependent.margins import quantiles
-from raresum.dependent.one_factor.given import Groups
 from raresum.engines.protocol import FLOAT_DEPTH, Reading
 from raresum.laws.base import Law
+from raresum.laws.margins import quantiles
+from raresum.laws.one_factor.given import Groups
 from raresum.numerics.arrays import Array, in_logs, log_difference
 from raresum.numerics.ties import past_ties, snap
 

@@ -1,1 +1,0 @@
-"""Terms joined by a Gaussian copula, and terms that are vectors."""

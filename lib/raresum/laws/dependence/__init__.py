@@ -1,0 +1,1 @@
+"""Terms that are joined by a copula, and terms that are vectors."""
