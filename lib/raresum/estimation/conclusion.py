@@ -10,7 +10,7 @@ from raresum.diagnostics import AccuracyWarning, ConvergenceWarning, warn
 from raresum.estimation.driver import Plan, relative_error, run, shortfall
 from raresum.estimation.moments import Moments
 from raresum.estimation.result import Estimate
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.sampling.base import Sampler
 
 # From the samples' moments and their relative standard error, to why they are not to be trusted.
@@ -22,7 +22,7 @@ CANCELS = (
 )
 
 
-@in_logs
+@quiet_numpy
 def conclude(
     name: str,
     sampler: Sampler,

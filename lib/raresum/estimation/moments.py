@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.sampling.base import Draws
 
 LARGEST = 32  # weights that are kept, to judge their tail by
@@ -25,7 +25,7 @@ class Moments:
     largest: tuple[float, ...] = ()  # of the log-weights, falling, if the sampler gives them
 
     @classmethod
-    @in_logs
+    @quiet_numpy
     def of(cls, draws: Draws) -> Moments:
         top = float(draws.log_abs.max())
         if top == -math.inf:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from raresum.laws.continuous import Continuous
 from raresum.laws.formulas import Formula
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 
 ASYMPTOTIC = -1e6  # a log-tail below this is the density over its rate of decay, to rounding
 STEP = 1e-6
@@ -37,7 +37,7 @@ class Fading(stats.rv_continuous):
     def _updated_ctor_param(self) -> dict[str, Any]:
         return super()._updated_ctor_param() | {"shape": self.shape}  # freezing makes a copy
 
-    @in_logs
+    @quiet_numpy
     def _logpdf(self, x: Array) -> Array:
         values = self.shape.log_density(np.log(x)) - np.log(np.minimum(x, np.finfo(float).max))
         if np.all(x):
@@ -75,7 +75,7 @@ class Fading(stats.rv_continuous):
     def _munp(self, order: float) -> float:
         return 1.0 if order == self.shape.exponent else _tabulated(self.shape).moment(order)
 
-    @in_logs
+    @quiet_numpy
     def _far_out(self, x: Array, log_tail: Array) -> Array:
         """Carry a tail on past the end of its table."""
         if not (far := log_tail < ASYMPTOTIC).any():

@@ -15,7 +15,7 @@ from raresum.engines.protocol import FLOAT_DEPTH, INFINITE, PROMISE, Engine, Rea
 from raresum.engines.routing import Solver
 from raresum.laws.support import Support
 from raresum.numerics import checks
-from raresum.numerics.arrays import EPSILON, Array, in_logs
+from raresum.numerics.arrays import EPSILON, Array, quiet_numpy
 from raresum.payoffs.base import Excess, Payoff, Tail, as_payoff
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
@@ -109,14 +109,14 @@ class Law(ABC):
         """Return the standard deviation, which may be infinite."""
         return float(np.sqrt(self.var()))
 
-    @in_logs
+    @quiet_numpy
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Any:
         """Return independent draws. `rng` is a seed or a NumPy generator."""
         sides = () if size is None else size if isinstance(size, tuple | list) else (size,)
         shape = [checks.whole("size", side, least=0) for side in sides]
         return self.sample(int(np.prod(shape)), checks.generator(rng)).reshape(shape)[()]
 
-    @in_logs
+    @quiet_numpy
     def pdf(self, x: ArrayLike) -> Any:
         """Return the density. It leaves out the atoms, which `pmf` gives."""
         return np.exp(self._log_density(x, FLOAT_DEPTH))
@@ -125,7 +125,7 @@ class Law(ABC):
         """Return the logarithm of the density, also where that is below the smallest float."""
         return self._log_density(x, MAX_DEPTH)
 
-    @in_logs
+    @quiet_numpy
     def pmf(self, x: ArrayLike) -> Any:
         """Return P(S = x), the mass of the atom at x."""
         x = checks.floats("x", x)
@@ -135,12 +135,12 @@ class Law(ABC):
         result[inside] = self._ask(self.engine.log_mass, x[inside])
         return np.exp(np.minimum(result, 0))[()]
 
-    @in_logs
+    @quiet_numpy
     def cdf(self, x: ArrayLike) -> Any:
         """Return P(S <= x)."""
         return np.exp(self._log_tail(x, upper=False, depth=FLOAT_DEPTH))
 
-    @in_logs
+    @quiet_numpy
     def sf(self, x: ArrayLike) -> Any:
         """Return P(S > x)."""
         return np.exp(self._log_tail(x, upper=True, depth=FLOAT_DEPTH))
@@ -165,7 +165,7 @@ class Law(ABC):
         """Return E[payoff(S)]. One that is infinite comes back as such, with a warning."""
         return self._expect(as_payoff(payoff))
 
-    @in_logs
+    @quiet_numpy
     def expected_shortfall(self, tail_probability: ArrayLike) -> Any:
         """Return the mean of the largest outcomes, which have this probability together."""
         tails = checks.probabilities("tail_probability", tail_probability)
@@ -188,7 +188,7 @@ class Law(ABC):
 
     # From the engine's readings to answers that are vouched for.
 
-    @in_logs
+    @quiet_numpy
     def read_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
         """Return a log-tail at any x, with its error: `Engine.log_tail` for the whole line."""
         some = self.extent.reaches(x, upper=upper, closed=closed)
@@ -209,7 +209,7 @@ class Law(ABC):
             return Reading(values, np.where(broken, np.inf, errors), BOUND_BROKEN)
         return Reading(values, errors, found.cause)
 
-    @in_logs
+    @quiet_numpy
     def value_of(self, payoff: Payoff) -> Value:
         """Return an expectation with its error: `Engine.expectation` for any payoff."""
         if isinstance(payoff, Tail):
@@ -239,7 +239,7 @@ class Law(ABC):
         vouch(float(found.errors.max()), found.cause)
         return found.values
 
-    @in_logs
+    @quiet_numpy
     def _log_density(self, x: ArrayLike, depth: float) -> Any:
         x = checks.floats("x", x)
         result = np.where(np.isnan(x), np.nan, -np.inf)
@@ -247,7 +247,7 @@ class Law(ABC):
         result[inside] = self._ask(self.engine.log_density, x[inside], depth=depth)
         return result[()]
 
-    @in_logs
+    @quiet_numpy
     def _log_tail(self, x: ArrayLike, *, upper: bool, depth: float) -> Any:
         x = checks.floats("x", x)
         flat = x.ravel()
@@ -260,7 +260,7 @@ class Law(ABC):
             own[near] = np.log1p(-np.exp(other)) + 0.0
         return own.reshape(x.shape)[()]
 
-    @in_logs
+    @quiet_numpy
     def _quantile(self, q: Array, *, upper: bool) -> Any:
         odds = np.asarray((np.log(q) - np.log1p(-q)) * (-1 if upper else 1))
         result = np.where(odds < 0, self.lower, self.upper)
@@ -269,7 +269,7 @@ class Law(ABC):
         result[inside] = self._ask(self.engine.quantile, odds[inside] - slack)
         return np.clip(result, self.lower, self.upper)[()]
 
-    @in_logs
+    @quiet_numpy
     def _expect(self, payoff: Payoff, beside: float = 0.0) -> float:
         """Return an expectation, judging its error against itself plus `beside`."""
         if (known := self.known_value(payoff)) is not None:

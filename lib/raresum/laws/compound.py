@@ -10,7 +10,7 @@ from raresum.laws.convert import as_law
 from raresum.laws.counts import Count, as_count
 from raresum.laws.sum import sample_sums
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import times
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
@@ -39,7 +39,7 @@ class Compound(Law):
         )
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def spread(self) -> Spread:
         count, term = self.count.law.spread, self.term.spread
         if not count.mean or self.term.support() == (0, 0):

@@ -18,9 +18,9 @@ from raresum.numerics.arrays import (
     Array,
     Curve,
     distinct,
-    in_logs,
     log_difference,
     log_shares,
+    quiet_numpy,
 )
 from raresum.numerics.piecewise import Piecewise, end_slopes, fit, invert
 from raresum.numerics.rules import FINE
@@ -62,7 +62,7 @@ class Shape:
             lambda odds: invert(curve, curve.edges, known, odds, 0), distinct(known)
         )
 
-    @in_logs
+    @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Density:
         """Return a table that is no finer or deeper, and so no dearer to use, than asked."""
         full = self.density
@@ -128,7 +128,7 @@ class Continuous(Law):
         return cls._surveyed(formula, formula.support, formula.hints, own, NONE)
 
     @classmethod
-    @in_logs
+    @quiet_numpy
     def _surveyed(
         cls,
         log_pdf: Curve,
@@ -199,7 +199,7 @@ class Continuous(Law):
             [builder.once(s, partial(s.tabulated, builder.accuracy)) for s in shapes]
         )
 
-    @in_logs
+    @quiet_numpy
     def _table(self, densities: list[Density]) -> Table:
         return Table(
             Atoms.single(self.upper, np.log(self.cap)) if self.cap else NO_ATOMS,
@@ -207,7 +207,7 @@ class Continuous(Law):
             Loose(np.log(self.loose), self.lower, self.upper) if self.loose else Loose(),
         )
 
-    @in_logs
+    @quiet_numpy
     def logpdf(self, x: Any) -> Any:
         x, result = np.asarray(x, float), np.array(-np.inf)
         for side in self.sides:
@@ -225,7 +225,7 @@ class Continuous(Law):
     def logsf(self, x: Any) -> Any:
         return self._log_tails(x)[1]
 
-    @in_logs
+    @quiet_numpy
     def inverse_hazard(self, hazard: Array) -> Array:
         """Return the x at which -logsf(x) equals `hazard`."""
         return self.quantile(hazard + log_difference(0.0, -np.asarray(hazard, float)))
@@ -233,7 +233,7 @@ class Continuous(Law):
     def sample(self, size: Any, rng: np.random.Generator) -> Array:
         return self.quantile(rng.logistic(size=size))
 
-    @in_logs
+    @quiet_numpy
     def quantile(self, log_odds: Array) -> Array:
         """Return the x at which ln(P(X <= x) / P(X > x)) is `log_odds`."""
 
@@ -250,7 +250,7 @@ class Continuous(Law):
         right = within(last, log_difference(last.log_mass, above) - above)
         return np.where(below < first.log_mass, left, right)
 
-    @in_logs
+    @quiet_numpy
     def _log_tails(self, x: Any) -> tuple[Array, Array]:
         x, tails = np.asarray(x, float), []
         for side in self.sides:
@@ -283,12 +283,12 @@ class LogNormal(Continuous):
         return NOTHING
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def spread(self) -> Spread:
         mean = self.moment(1)
         return Spread(mean, float(np.square(mean) * np.expm1(self.sigma**2)))
 
-    @in_logs
+    @quiet_numpy
     def moment(self, order: float) -> float:
         return float(np.exp(order * self.mu + (order * self.sigma) ** 2 / 2))
 
@@ -296,7 +296,7 @@ class LogNormal(Continuous):
         density = builder.once((LogNormal, self.sigma), lambda: self.tabulated(builder.accuracy))
         return Table(pieces=(Piece(density, Frame(0.0, np.inf, float(np.exp(self.mu)))),))
 
-    @in_logs
+    @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Density:
         reach = self.sigma * np.sqrt(2 * np.append(accuracy.depth + SPARE_DEPTH, DROPS[0]))
         edges = np.concatenate([-reach, [0], reach[::-1]])
@@ -306,7 +306,7 @@ class LogNormal(Continuous):
     def _log_normal(self, z: Array) -> Array:
         return -0.5 * (z / self.sigma) ** 2 - np.log(self.sigma * np.sqrt(2 * np.pi))
 
-    @in_logs
+    @quiet_numpy
     def logpdf(self, x: Any) -> Any:
         log_x = np.log(x)
         return np.where(np.isfinite(log_x), self._log_normal(log_x - self.mu) - log_x, -np.inf)
@@ -317,12 +317,12 @@ class LogNormal(Continuous):
     def logsf(self, x: Any) -> Any:
         return special.log_ndtr(-self._score(x))
 
-    @in_logs
+    @quiet_numpy
     def quantile(self, log_odds: Array) -> Array:
         score = np.sign(-log_odds) * special.ndtri_exp(log_shares(-np.abs(log_odds))[0])
         return np.exp(self.mu + self.sigma * score)
 
-    @in_logs
+    @quiet_numpy
     def inverse_hazard(self, hazard: Array) -> Array:
         # ndtri of the nearer tail is a third faster than ndtri_exp, until that tail underflows.
         # The work is done in place: fresh arrays here cost a third of the forward pass.
@@ -340,7 +340,7 @@ class LogNormal(Continuous):
     def sample(self, size: Any, rng: np.random.Generator) -> Array:
         return np.exp(rng.normal(self.mu, self.sigma, size))
 
-    @in_logs
+    @quiet_numpy
     def _score(self, x: Array) -> Array:
         return (np.log(np.maximum(x, 0)) - self.mu) / self.sigma
 

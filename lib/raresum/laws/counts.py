@@ -17,7 +17,7 @@ from raresum.laws.base import Law
 from raresum.laws.convert import MAX_TERMS, as_law
 from raresum.laws.discrete import Discrete
 from raresum.laws.formulas import scipy_name
-from raresum.numerics.arrays import Array, in_logs, log_shares
+from raresum.numerics.arrays import Array, log_shares, quiet_numpy
 from raresum.tables.atoms import NO_ATOMS, TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.fitting import Accuracy
@@ -134,7 +134,7 @@ class _Failures(stats.rv_discrete):
 
     normalised = True
 
-    @in_logs
+    @quiet_numpy
     def _logpmf(self, n: Array, successes: Array, odds: Array) -> Array:
         ways = -special.betaln(successes, n + 1) - np.log(n + successes)
         return ways - successes * np.log1p(odds) - n * np.log1p(1 / odds)

@@ -9,7 +9,7 @@ import numpy as np
 from raresum.laws.base import Law, Spread
 from raresum.laws.formulas import scipy_name
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, in_logs, log_difference, log_sum
+from raresum.numerics.arrays import Array, log_difference, log_sum, quiet_numpy
 from raresum.numerics.ties import plus
 from raresum.tables.atoms import Atoms
 from raresum.tables.builder import Builder
@@ -86,7 +86,7 @@ class Discrete(Law):
             centre = tried[self._log_pmf(tried).argmax()]
         return float(np.clip(np.rint(centre), first, last))
 
-    @in_logs
+    @quiet_numpy
     def _log_pmf(self, n: Array) -> Array:
         with warnings.catch_warnings(action="ignore"):
             values = np.log(self.family.pmf(n, *self.shapes))
@@ -94,7 +94,7 @@ class Discrete(Law):
                 values[lost] = self.family.logpmf(n[lost], *self.shapes)
         return np.where(np.isnan(values), -np.inf, values)
 
-    @in_logs
+    @quiet_numpy
     def _listed(self, depth: float) -> Table:
         """List the values down to a depth. A tail that goes on stands at the list's end, loose."""
         first, last = self._ends

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from raresum.laws.base import Law, Spread
 from raresum.laws.support import Support
 from raresum.numerics import checks
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.tables.atoms import Atoms
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
@@ -38,7 +38,7 @@ class Empirical(Law):
     def table(self, builder: Builder) -> Table:
         return Table(self.atoms)
 
-    @in_logs
+    @quiet_numpy
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.atoms.values[self._cumulative[:-1].searchsorted(rng.random(size), "right")]
 

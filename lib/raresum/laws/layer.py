@@ -11,7 +11,7 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
 from raresum.laws.support import Support
 from raresum.numerics import checks
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import past_ties, plus
 from raresum.payoffs.base import Function, Payoff, Power
 from raresum.tables.builder import Builder
@@ -32,7 +32,7 @@ class Layer(Law):
     def __repr__(self) -> str:
         return f"<layer of {self.width:g} above {self.deductible:g}>"
 
-    @in_logs
+    @quiet_numpy
     def paid(self, loss: Array) -> Array:
         excess = plus(loss, -self.deductible) if self.loss.has_atoms else loss - self.deductible
         return np.clip(excess, 0, self.width)

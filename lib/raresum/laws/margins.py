@@ -13,7 +13,7 @@ from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
 from raresum.laws.discrete import Discrete
 from raresum.laws.empirical import Empirical
-from raresum.numerics.arrays import EPSILON, Array, Curve, in_logs
+from raresum.numerics.arrays import EPSILON, Array, Curve, quiet_numpy
 from raresum.numerics.stretch import Stretch
 from raresum.tables.atoms import Atoms, TooRough
 from raresum.tables.builder import TRUE_TOLERANCE, Builder
@@ -77,7 +77,7 @@ class Stairs(Margin):
 class Tabulated(Margin):
     """Cubics between quantiles. Cells in which they fail, at a kink or a jump, are read apart."""
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, law: Law, values: Array) -> None:
         low, centre, high = np.interp([-1, 0, 1], SCORES, values)
         self.stretch = Stretch(law.lower, law.upper, centre, high - low)
@@ -104,7 +104,7 @@ class Tabulated(Margin):
                 _broken_line(law, values[:-1][self.rough], values[1:][self.rough]) or self.finely
             )
 
-    @in_logs
+    @quiet_numpy
     def __call__(self, scores: Array) -> Array:
         place = (scores + REACH) * CELLS
         np.clip(place, 0, SCORES.size - 1 - 1e-9, out=place)
@@ -131,7 +131,7 @@ def reach_of(law: Law) -> int:
     return REACH if isinstance(law, Continuous | Discrete | Empirical) else COMPOSITE_REACH
 
 
-@in_logs
+@quiet_numpy
 def quantiles(law: Law, scores: Array) -> Array:
     """Return a law's values at a vector of normal scores."""
     if not scores.size:
@@ -190,7 +190,7 @@ def atoms_of(law: Law) -> Atoms | None:
     return None if table.loose else table.atoms
 
 
-@in_logs
+@quiet_numpy
 def steps_of(atoms: Atoms) -> Array:
     """Return the scores at which a term steps from each atom to the next."""
     below = np.logaddexp.accumulate(atoms.log_masses)[:-1]
@@ -225,7 +225,7 @@ def margins_of(laws: Sequence[Law]) -> list[tuple[slice | np.ndarray, Margin]]:
     return [(_index(rows), margin) for rows, margin in groups]
 
 
-@in_logs
+@quiet_numpy
 def _line(stretched: Array) -> Array | None:
     """Return the middle and the slope, if the stretched quantiles are linear in the score."""
     middle, slope = stretched[SCORES.size // 2], (stretched[-1] - stretched[0]) / (2 * REACH)

@@ -11,7 +11,7 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_laws
 from raresum.laws.support import Support
 from raresum.numerics import checks
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
 
@@ -36,7 +36,7 @@ class Mixture(Law):
         return Support.around(end for law in self.laws for end in law.extent.ends)
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def spread(self) -> Spread:
         means, variances, errors = np.array([law.spread for law in self.laws]).T
         weights = np.exp(self.log_weights)

@@ -9,7 +9,7 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
 from raresum.laws.empirical import constant
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import times
 from raresum.tables.builder import Builder
 from raresum.tables.multiplication import multiply
@@ -38,7 +38,7 @@ class Product(Law):
         )
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def spread(self) -> Spread:
         a, b = (law.spread for law in self.factors)
         mean, error = a.mean * b.mean, a.error + b.error

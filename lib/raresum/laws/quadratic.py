@@ -15,7 +15,7 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import Continuous
 from raresum.laws.empirical import constant
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, in_logs, log_difference
+from raresum.numerics.arrays import Array, log_difference, quiet_numpy
 from raresum.payoffs.base import Payoff
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
@@ -64,7 +64,7 @@ class QuadraticForm(Law):
 class _Contour(Engine):
     form: QuadraticForm
 
-    @in_logs
+    @quiet_numpy
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
         found = self._nearer(x, density=False, depth=depth)
         own = (x / self.form.unit >= self.form.squares.mean) == upper
@@ -72,7 +72,7 @@ class _Contour(Engine):
         errors = found.errors * np.where(own, 1, np.exp(found.values - values))
         return Reading(values, np.nan_to_num(errors, nan=np.inf), found.cause)
 
-    @in_logs
+    @quiet_numpy
     def log_density(self, x: Array, *, depth: float) -> Reading:
         squares, values, errors = self.form.squares, np.empty(x.size), np.zeros(x.size)
         limit = _log_density_at_vertex(squares)
@@ -113,7 +113,7 @@ def _log_density_at_vertex(squares: Squares) -> float | None:
     return float(-(noncentrality + (squares.degrees * np.log(2 * np.abs(weights))).sum()) / 2)
 
 
-@in_logs
+@quiet_numpy
 def law_of(squares: Squares) -> Law:
     sizes = np.concatenate([np.abs(squares.weights), np.sqrt(squares.spreads)])
     if not np.isfinite(np.append(sizes, squares.mean)).all():

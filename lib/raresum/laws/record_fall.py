@@ -7,7 +7,7 @@ import numpy as np
 from raresum.engines.protocol import AIM, FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.fitting import Accuracy
@@ -23,7 +23,7 @@ class _IntegratedTail:
     claims: Law
     mean: float
 
-    @in_logs
+    @quiet_numpy
     def __call__(self, x: Array) -> Array:
         if isinstance(self.claims, Continuous):
             return self.claims.logsf(x * self.mean)

@@ -9,7 +9,7 @@ from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
 from raresum.laws.convert import as_law
 from raresum.numerics import checks
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import plus
 from raresum.payoffs.base import Payoff
 
@@ -20,11 +20,11 @@ class SinrOutage(Payoff):
     threshold: float
     noise: float
 
-    @in_logs
+    @quiet_numpy
     def __call__(self, s: Array) -> Array:
         return np.exp(self.log_abs(s)[0])
 
-    @in_logs
+    @quiet_numpy
     def log_abs(self, s: Array) -> tuple[Array, None]:
         limit = self.threshold * (np.asarray(s) + self.noise)
         if isinstance(self.signal, Continuous):

@@ -12,7 +12,7 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_terms
 from raresum.laws.support import Support
 from raresum.numerics import checks
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import plus, snap
 from raresum.progress import wanted
 from raresum.tables.builder import Builder
@@ -66,7 +66,7 @@ class Sum(Law):
         return Support.of_sum((law.extent, copies) for law, copies in self.groups.items())
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def spread(self) -> Spread:
         parts = np.array([law.spread for law in self.groups])
         means, variances = parts.T[:2] * np.array(list(self.groups.values()), float)

@@ -20,8 +20,8 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def in_logs(function: Callable[P, R]) -> Callable[P, R]:
-    """Silence NumPy for a function in which ln 0 and underflow are meant."""
+def quiet_numpy(function: Callable[P, R]) -> Callable[P, R]:
+    """Silence NumPy's floating-point warnings, for a function in which ln 0 or overflow is meant."""
 
     @wraps(function)
     def quiet(*args: P.args, **kwargs: P.kwargs) -> R:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import elementwise
 
-from raresum.numerics.arrays import EPSILON, Array, Curve, Indices, in_logs, log_sum
+from raresum.numerics.arrays import EPSILON, Array, Curve, Indices, log_sum, quiet_numpy
 from raresum.numerics.rules import Rule
 
 FIT_NOISE = 1e-4  # the most that rounding can explain of a residual
@@ -40,7 +40,7 @@ class Panels:
         return log_sum(self.values + np.log(self.rule.weights / 2)[:, None])
 
 
-@in_logs
+@quiet_numpy
 def fit(
     function: Curve,
     edges: Array,
@@ -90,7 +90,7 @@ def fit(
 class Piecewise:
     """The polynomials through fitted panels, continued by a straight line at each end."""
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, panels: Panels, slopes: tuple[float, float]) -> None:
         edges, values = panels.edges, panels.values
         powers = panels.rule.powers(values)

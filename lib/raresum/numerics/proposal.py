@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.quadrature import Integrals
 from raresum.numerics.rules import FINE
 
@@ -16,7 +16,7 @@ class Proposals:
     beyond them. So it has full support, and tails heavier than any integrand's.
     """
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, integrals: Integrals) -> None:
         order = np.lexsort((integrals.left, integrals.row))
         self.row, left, right = integrals.row[order], integrals.left[order], integrals.right[order]
@@ -52,7 +52,7 @@ class Proposals:
             array.ravel() for array in (starts, widths, rises, growths, tails)
         )
 
-    @in_logs
+    @quiet_numpy
     def draw(self, row: Indices, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a point from each named row's density, and the log-density there."""
         choice, u = rng.random((2, row.size))
@@ -65,14 +65,14 @@ class Proposals:
             share[tail], rise[tail] = u[tail] / (1 - u[tail]), 2 * np.log1p(-u[tail])
         return self._starts[found] + self._widths[found] * share, self._levels[found] + rise
 
-    @in_logs
+    @quiet_numpy
     def log_density(self, row: Indices, y: Array) -> Array:
         found = self._keys.searchsorted(row + 1j * y)
         share = (y - self._starts[found]) / self._widths[found]
         rise = np.where(self._tails[found], -2 * np.log1p(share), self._rises[found] * share)
         return self._levels[found] + rise
 
-    @in_logs
+    @quiet_numpy
     def draw_blend(
         self, first: Indices, second: Indices, share: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.numerics.arrays import EPSILON, LOWEST, Array, Indices, in_logs, log_sum_by
+from raresum.numerics.arrays import EPSILON, LOWEST, Array, Indices, log_sum_by, quiet_numpy
 from raresum.numerics.rules import FINE, Rule
 
 LogIntegrand = Callable[[Indices, Array], Array]
@@ -34,7 +34,7 @@ def between(edges: Array) -> tuple[Indices, Array, Array]:
     return row, edges[row, column], edges[row, column + 1]
 
 
-@in_logs
+@quiet_numpy
 def integrate(
     log_integrand: LogIntegrand,
     edges: Array,
@@ -87,7 +87,7 @@ def integrate(
         left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
 
 
-@in_logs
+@quiet_numpy
 def refine(log_integrand: LogIntegrand, integrals: Integrals, parts: int) -> Integrals:
     """Cut each panel into equal parts, for a broken line that follows the integrand closely."""
     if parts == 1:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Stretch:
     centre: float = 0.0
     unit: float = 0.0
 
-    @in_logs
+    @quiet_numpy
     def __call__(self, x: Array) -> Array:
         if self.lower > -np.inf:
             y = np.log(np.maximum(x - self.lower, 0))
@@ -28,7 +28,7 @@ class Stretch:
             return -np.log(np.maximum(self.upper - x, 0))
         return np.arcsinh((x - self.centre) / self.unit) if self.unit else x
 
-    @in_logs
+    @quiet_numpy
     def back(self, y: Array) -> Array:
         if self.lower > -np.inf and self.upper < np.inf:
             gap = (self.upper - self.lower) / (1 + np.exp(np.abs(y)))

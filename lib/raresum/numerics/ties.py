@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 
 TIE = 2e-14  # values this close, relative to their size, are equal: about a hundred roundings
 DIGITS = 12  # a sum that ties with a decimal of so many digits is that decimal
 EXACT_POWERS = 22  # the largest power of ten that a float holds exactly
 
 
-@in_logs
+@quiet_numpy
 def snap(values: Any, size: Any) -> Array:
     """Move values to the short decimals that they tie with. `size` is that of their operands."""
     places = DIGITS - np.ceil(np.log10(size))
@@ -23,7 +23,7 @@ def snap(values: Any, size: Any) -> Array:
     return np.where(ties, short, values) + 0.0  # which turns -0 into 0
 
 
-@in_logs
+@quiet_numpy
 def plus(a: Any, b: Any) -> Array:
     """Add as a user would: rounding neither piles up in decimals nor survives a cancellation."""
     total = np.add(a, b)
@@ -35,14 +35,14 @@ def plus(a: Any, b: Any) -> Array:
     return np.where((a == 0) | (b == 0), total, snap(total, size))
 
 
-@in_logs
+@quiet_numpy
 def times(a: Any, b: Any) -> Array:
     """Multiply as a user would. Zero times anything is zero."""
     product = np.where((a == 0) | (b == 0), 0.0, np.multiply(a, b))
     return snap(product, np.abs(product))
 
 
-@in_logs
+@quiet_numpy
 def past_ties(x: Any, upward: bool) -> Array:
     """Return the farthest value above or below x that still ties with it."""
     return x * (1 + np.sign(x) * (TIE if upward else -TIE))

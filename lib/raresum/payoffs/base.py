@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raresum.numerics import checks
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import past_ties
 
 
@@ -21,7 +21,7 @@ class Payoff(ABC):
     @abstractmethod
     def __call__(self, s: Array) -> Array: ...
 
-    @in_logs
+    @quiet_numpy
     def log_abs(self, s: Array) -> tuple[Array, Array | None]:
         """Return ln|g(s)|, and the signs if any is negative."""
         values = self(s)
@@ -109,7 +109,7 @@ class Function(Payoff):
             raise ValueError(f"payoff returned {what} at the sum {np.ravel(s)[first]:g}")
         return values
 
-    @in_logs
+    @quiet_numpy
     def unchecked(self, s: Array) -> Array:
         """Return g(s), where it may be infinite or NaN."""
         s = np.asarray(s, float)

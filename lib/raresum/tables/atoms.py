@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, Indices, in_logs, log_sum, log_sum_by
+from raresum.numerics.arrays import Array, Indices, log_sum, log_sum_by, quiet_numpy
 from raresum.numerics.ties import TIE, common_step, past_ties, plus, snap, times
 
 MAX_PAIRS = 5_000_000  # pairs of atoms that are listed and sorted at once
@@ -44,7 +44,7 @@ class Atoms:
         return cls(np.array([value + 0.0]), np.array([float(log_mass)]))
 
     @classmethod
-    @in_logs
+    @quiet_numpy
     def gathered(cls, values: Array, log_masses: Array, sources: Any = ()) -> Atoms:
         """Return the atoms of values in any order, joining those that tie."""
         order = np.flatnonzero(log_masses > -np.inf)
@@ -84,7 +84,7 @@ class Atoms:
     def scaled(self, factor: float) -> Atoms:
         return Atoms.gathered(times(self.values, factor), self.log_masses)
 
-    @in_logs
+    @quiet_numpy
     def above_depth(self, depth: float) -> Atoms:
         """Drop slight atoms, which together weigh no more than a few times exp(-depth)."""
         slight = self.log_masses <= -depth
@@ -94,7 +94,7 @@ class Atoms:
             slight = self.log_masses <= -depth - np.log(slight.sum() / DROPPED)
         return self[~slight]
 
-    @in_logs
+    @quiet_numpy
     def mean_and_variance(self) -> tuple[float, float]:
         masses = np.exp(self.log_masses)
         mean = float((masses * self.values).sum()) if len(self) > 1 else float(self.values[0])
@@ -153,7 +153,7 @@ class Addition:
             if work < self.work:
                 self.work, self._step = work, step
 
-    @in_logs
+    @quiet_numpy
     def result(self) -> Atoms:
         first, second = self.parts
         if not (len(first) and len(second)):
@@ -180,7 +180,7 @@ def _on_lattice(atoms: Atoms, step: float) -> Array:
     return log_sum_by(index, atoms.log_masses, index[-1] + 1)
 
 
-@in_logs
+@quiet_numpy
 def log_convolve(first: Array, second: Array) -> Array:
     """Convolve two sequences of any range, given and returned as logarithms."""
     total = np.full(first.size + second.size - 1, -np.inf)

@@ -15,7 +15,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from raresum import progress
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.tables.atoms import MAX_PAIRS, ORIGIN, Addition, Atoms, TooRough, lattice_step, union
 from raresum.tables.compaction import compacted
 from raresum.tables.convolution import Convolution
@@ -71,7 +71,7 @@ class Builder:
             return self
         return Builder(replace(self.accuracy, tolerance=TRUE_TOLERANCE), self.patience)
 
-    @in_logs
+    @quiet_numpy
     def table(self, law: Tabulable) -> Table:
         if law not in self._made:
             self._light_budget += LAW_BUDGET
@@ -110,7 +110,7 @@ class Builder:
         if copies > 2 and len(atoms) ** 3 / 2 > CUBE_MARGIN * MAX_PAIRS and not lattice_step(atoms):
             raise TooRough
 
-    @in_logs
+    @quiet_numpy
     def add(self, first: Table, second: Table) -> Table:
         """Return the sum of two independent laws."""
         if first is ZERO or second is ZERO:
@@ -140,7 +140,7 @@ class Builder:
         atoms = self._add_atoms(first.atoms, second.atoms)
         return Table(atoms, self._joined(pieces), loose, first.doubt + second.doubt)
 
-    @in_logs
+    @quiet_numpy
     def mix(self, tables: Sequence[Table], log_weights: Array) -> Table:
         """Return the tables together, each with its weight."""
         parts = [

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.tables.atoms import Atoms, union
 from raresum.tables.fitting import Accuracy
 from raresum.tables.merge import merged
 from raresum.tables.table import Loose, Piece, Table
 
 
-@in_logs
+@quiet_numpy
 def within(table: Table, low: float, high: float, accuracy: Accuracy) -> tuple[Piece, ...]:
     """Return the density between two points. A copy that lies wholly there is kept as it is."""
     pieces = []
@@ -22,7 +22,7 @@ def within(table: Table, low: float, high: float, accuracy: Accuracy) -> tuple[P
     return tuple(pieces)
 
 
-@in_logs
+@quiet_numpy
 def clip(table: Table, low: float, high: float, accuracy: Accuracy) -> Table:
     """Return the table of min(max(X, low), high), whose ends take the mass beyond them."""
     atoms = table.atoms

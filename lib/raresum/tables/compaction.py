@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from raresum.numerics.arrays import in_logs, log_sum
+from raresum.numerics.arrays import log_sum, quiet_numpy
 from raresum.tables.fitting import Accuracy
 from raresum.tables.merge import merged
 from raresum.tables.table import Piece
@@ -45,7 +45,7 @@ def flattened(pieces: Sequence[Piece], accuracy: Accuracy) -> list[Piece]:
     return [piece for ends in pairwise(cuts) for piece in merged(pieces, *ends, accuracy)]
 
 
-@in_logs
+@quiet_numpy
 def _cuts(pieces: Sequence[Piece]) -> set[float]:
     lower = min(piece.copies.lower[0] for piece in pieces)
     upper = max(piece.copies.upper[-1] for piece in pieces)

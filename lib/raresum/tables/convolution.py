@@ -16,10 +16,10 @@ from raresum.numerics.arrays import (
     Array,
     Indices,
     distinct,
-    in_logs,
     log_add,
     log_difference,
     log_shares,
+    quiet_numpy,
 )
 from raresum.numerics.quadrature import Integrals, LogIntegrand, integrate
 from raresum.numerics.rules import COARSE, FINE
@@ -137,7 +137,7 @@ class _Part(NamedTuple):
 class Convolution(Pair):
     """The sum of two pieces whose frames point the same way. Their shifts are left out."""
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, first: Piece, second: Piece) -> None:
         super().__init__(first.density, second.density)
         a, b = first.frame, second.frame
@@ -183,7 +183,7 @@ class Convolution(Pair):
             piece.density, piece.frame, log_unit, log_unit if piece.frame.bounded else np.inf
         )
 
-    @in_logs
+    @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Piece:
         flaws = self.parts[1].flaws
         density = self._tabulate(self.edges, self._breaks, accuracy, flaws, normalised=True)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, in_logs, log_difference
+from raresum.numerics.arrays import Array, log_difference, quiet_numpy
 from raresum.numerics.piecewise import Panels, Piecewise, end_slopes, invert
 from raresum.numerics.quadrature import integrate
 from raresum.tables.fitting import Accuracy, Outline, tail_shares
@@ -39,7 +39,7 @@ class Density:
 
     log_share = 0.0
 
-    @in_logs
+    @quiet_numpy
     def __init__(
         self,
         panels: Panels,
@@ -110,7 +110,7 @@ class Density:
         above = np.logaddexp.accumulate(np.append(outer[1], masses[::-1]))[::-1]
         return np.array([below, above])
 
-    @in_logs
+    @quiet_numpy
     def log_odds(self, z: Array) -> Array:
         """Return ln(P(Z <= z) / P(Z > z)) for a vector z. It holds both tails' digits."""
         if not z.size:
@@ -126,7 +126,7 @@ class Density:
         tail += np.where(upper, self.curve.slopes[1], self.curve.slopes[0]) * (z - inside)
         return np.where(upper, -1, 1) * (tail - log_difference(0.0, tail))
 
-    @in_logs
+    @quiet_numpy
     def quantile(self, log_odds: Array) -> Array:
         """Invert `log_odds`."""
         known = np.subtract(*self._cumulative)

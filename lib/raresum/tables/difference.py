@@ -6,7 +6,7 @@ integrand, normalised, is the law of y given d, from which the sampler draws.
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, Indices, distinct, in_logs, log_add, log_difference
+from raresum.numerics.arrays import Array, Indices, distinct, log_add, log_difference, quiet_numpy
 from raresum.numerics.quadrature import Integrals
 from raresum.tables.atoms import Atoms
 from raresum.tables.convolution import FIXED_EDGES, MAX_FEATURES, Pair, corners
@@ -48,7 +48,7 @@ class Difference(Pair):
         z_a, z_b = (z[:: 1 + z.size // MAX_FEATURES] for z in (z_a, z_b))
         return distinct(log_difference(z_a[:, None], z_b + self._log_ratio).ravel())
 
-    @in_logs
+    @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Density | None:
         """Return the table, whose `log_mass` is that of this side, unless it is below the depth."""
         first, second = self.parts

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.numerics.arrays import EPSILON, Array, Curve, in_logs
+from raresum.numerics.arrays import EPSILON, Array, Curve, quiet_numpy
 from raresum.numerics.rules import COARSE
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.flaws import NONE, Flaws
@@ -58,7 +58,7 @@ class SoundDensity:
     left: End = OPEN[0]
     right: End = OPEN[1]
 
-    @in_logs
+    @quiet_numpy
     def __call__(self, z: Array) -> Array:
         inside = np.clip(z, self.left.z, self.right.z)
         values = self.log_pdf(self.frame.x(inside)) + self.frame.log_jacobian(z)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from raresum.numerics.arrays import LOG_RANGE, Array, in_logs, log_difference, log_shares
+from raresum.numerics.arrays import LOG_RANGE, Array, log_difference, log_shares, quiet_numpy
 from raresum.numerics.ties import plus, times
 
 END_Z = 1500.0  # stands for an end, when a density is read there: closer than any float
@@ -68,7 +68,7 @@ class Frame:
         """Return some of the copies."""
         return Frame(self.start[index], self.end[index], self.unit)
 
-    @in_logs
+    @quiet_numpy
     def z(self, x: Array) -> Array:
         gap = np.maximum(self.sign * (x - self.start), 0)
         rest = np.maximum(self.sign * (self.end - x), 0) if self.bounded else abs(self.unit)
@@ -79,7 +79,7 @@ class Frame:
             np.abs(z) < LOG_RANGE, z, np.where(gap == 0, -np.inf, np.log(gap) - np.log(rest))
         )
 
-    @in_logs
+    @quiet_numpy
     def x(self, z: Array) -> Array:
         if not self.bounded:
             return self.start + self.unit * np.exp(z)
@@ -94,7 +94,7 @@ class Frame:
         """Return ln|dx/dz|."""
         return self.log_unit + (np.add(*log_shares(z)) if self.bounded else z)
 
-    @in_logs
+    @quiet_numpy
     def move(self, z: Array, other: Frame) -> Array:
         """Return the same points in another frame. Those outside it are infinite."""
         from_start = self._log_distance(z, other.start, other.sign)

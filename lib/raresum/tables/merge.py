@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, distinct, in_logs, log_difference, log_sum
+from raresum.numerics.arrays import Array, distinct, log_difference, log_sum, quiet_numpy
 from raresum.tables.atoms import Atoms, TooRough
 from raresum.tables.density import Density
 from raresum.tables.fitting import MAX_PANELS, NOTHING, Accuracy, first_edges, spanning, tabulate
@@ -21,7 +21,7 @@ STANDS_OUT = 0.5  # nats: a copy that is within this of the total has a peak of 
 class Merge:
     """The density of the pieces within `frame`, where they weigh exp(`log_mass`) together."""
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, pieces: Sequence[Piece], frame: Frame) -> None:
         self.frame = frame
         masses = [_log_masses_within(piece, frame) for piece in pieces]
@@ -90,7 +90,7 @@ class Merge:
 
         return showing(peaks, heights, STANDS_OUT), showing(corners, claims, accuracy.margin)
 
-    @in_logs
+    @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Piece | None:
         """Return the merged piece, unless it is lighter than the depth."""
         if self.log_mass < -accuracy.depth:

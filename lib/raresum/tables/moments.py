@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.quadrature import integrate
 from raresum.tables.table import Piece, Table
 
 FLAT = 1e-9  # an integrand that falls more slowly than this, in z, does not fall
 
 
-@in_logs
+@quiet_numpy
 def moment(table: Table, centre: float, order: float, tolerance: float) -> float:
     """Return E[(X - centre)^order], for a whole order, or for a law that lies above the centre."""
     gaps = table.atoms.values - centre
@@ -20,7 +20,7 @@ def moment(table: Table, centre: float, order: float, tolerance: float) -> float
     return float(total)
 
 
-@in_logs
+@quiet_numpy
 def spread_of(table: Table, tolerance: float) -> tuple[float, float]:
     """Return the mean and the variance."""
     bulk = [piece.copies.take(0).x(np.array(piece.density.outline.peak)) for piece in table.pieces]

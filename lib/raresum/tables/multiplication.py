@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.numerics.arrays import LOG_RANGE, Array, in_logs
+from raresum.numerics.arrays import LOG_RANGE, Array, quiet_numpy
 from raresum.numerics.ties import times
 from raresum.tables.atoms import MAX_PAIRS, Atoms, TooRough
 from raresum.tables.builder import Builder
@@ -19,7 +19,7 @@ from raresum.tables.table import Loose, Piece, Table
 LINEAR = -40.0  # below this logarithm, expm1 and log1p leave a number as it is
 
 
-@in_logs
+@quiet_numpy
 def multiply(first: Table, second: Table, builder: Builder) -> Table:
     if len(first.atoms) * len(second.atoms) > MAX_PAIRS:
         raise TooRough
@@ -105,7 +105,7 @@ class Warp:
         inner = -inner if self.flipped else inner
         return self._logarithm(inner) if self.to_logarithm else self._plain(inner)
 
-    @in_logs
+    @quiet_numpy
     def enter(self, z: Array) -> tuple[Array, Array]:
         """Return the part's z, and ln |dz_part / dz|."""
         plain, logarithm = (self._plain(z), z) if self.to_logarithm else (z, self._logarithm(z))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, Curve, distinct, in_logs
+from raresum.numerics.arrays import Array, Curve, distinct, quiet_numpy
 from raresum.numerics.piecewise import Panels, fit
 from raresum.tables.density import MAX_DEPTH, Density
 from raresum.tables.ends import REACH, SURELY_CUT, ZOOM, ZOOMS, SoundDensity, find_end, resolvable
@@ -69,7 +69,7 @@ def _scan(points: int) -> Array:
     return np.sinh(np.linspace(-1, 1, points) * np.arcsinh(REACH))
 
 
-@in_logs
+@quiet_numpy
 def _centre(log_pdf: Curve, hints: Array, points: int) -> float:
     """Return where to cut the whole line: at 0, where most kinks and poles are, or the peak."""
     gaps = np.exp(_scan(points))
@@ -84,7 +84,7 @@ def _centre(log_pdf: Curve, hints: Array, points: int) -> float:
     )
 
 
-@in_logs
+@quiet_numpy
 def _survey(log_pdf: Curve, lower: float, upper: float, hints: Array, points: int) -> Piece | None:
     frame = Frame(lower, upper, upper - lower if upper < np.inf else 1.0)
     marks = distinct(frame.z(hints))

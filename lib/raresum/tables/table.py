@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, in_logs, log_shares, log_sum
+from raresum.numerics.arrays import Array, log_shares, log_sum, quiet_numpy
 from raresum.tables.atoms import NO_ATOMS, ORIGIN, Addition, Atoms
 from raresum.tables.density import Density
 from raresum.tables.frame import Frame
@@ -54,7 +54,7 @@ class Piece:
             stretch = slice(start, start + width)
             yield stretch, frames.z(x[stretch])
 
-    @in_logs
+    @quiet_numpy
     def log_shares(self, z: Array) -> Array:
         """Return the logarithms of the shares of a copy that lie at lower x, and at higher."""
         odds, inside = z.copy(), np.isfinite(z)
@@ -128,7 +128,7 @@ class Table:
         loose = Loose(self.loose.log_mass, low, high) if self.loose else self.loose
         return replace(self, atoms=self.atoms.scaled(factor), pieces=pieces, loose=loose)
 
-    @in_logs
+    @quiet_numpy
     def log_tails(self, x: Array, *, closed: bool) -> tuple[Array, Array]:
         """Return the log-mass below x (row 0) and above it (row 1), and their known errors.
 

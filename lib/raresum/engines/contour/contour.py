@@ -14,7 +14,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from raresum.engines.contour.squares import Squares
-from raresum.numerics.arrays import EPSILON, Array, Indices, in_logs
+from raresum.numerics.arrays import EPSILON, Array, Indices, quiet_numpy
 
 BEND = np.tan(np.pi / 8)  # halfway from upright to the angle at which a normal stops decaying
 NODES = 16  # per unit of the path's parameter, before any refinement
@@ -26,7 +26,7 @@ NEARLY_NORMAL = 1e3  # a noncentrality at which a part decays before its curvatu
 BATCH = 8192  # points times weights at once, so that the arrays stay in the cache
 
 
-@in_logs
+@quiet_numpy
 def log_nearer(squares: Squares, x: Array, *, density: bool) -> Array:
     """Return the log-density, or the log-tail on the side away from the mean, inside the support.
 

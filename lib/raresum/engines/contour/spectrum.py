@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
 from raresum.engines.contour.squares import Squares
-from raresum.numerics.arrays import EPSILON, in_logs
+from raresum.numerics.arrays import EPSILON, quiet_numpy
 
 Matrix = NDArray[Any]  # real or complex
 
@@ -21,7 +21,7 @@ SLACK = 1e-8  # the asymmetry, or negative eigenvalue, that a covariance may owe
 FAR_CENTRE = 1e4  # standard deviations, past which completing a square would cost digits
 
 
-@in_logs
+@quiet_numpy
 def real_form(matrix: ArrayLike, mean: ArrayLike | None, cov: ArrayLike | None) -> Squares:
     """Check the arguments of `quadratic_form`, and diagonalise X'AX."""
     form = _square("matrix", matrix, "biuf")
@@ -47,7 +47,7 @@ def real_form(matrix: ArrayLike, mean: ArrayLike | None, cov: ArrayLike | None) 
     return _length(mixing, size, offset, offset_size, condition, degrees=1).scaled(sign)
 
 
-@in_logs
+@quiet_numpy
 def complex_length(covariance: ArrayLike, mean: ArrayLike | None) -> Squares:
     """Check the arguments of `maximal_ratio`, and diagonalise |H|² for a circular normal H."""
     spread = _square("covariance", covariance, "biufc")

@@ -8,7 +8,7 @@ from raresum.engines.contour.contour import log_nearer
 from raresum.engines.contour.spectrum import FAR_CENTRE
 from raresum.engines.contour.squares import Squares
 from raresum.laws.continuous import Continuous, Shape, Side
-from raresum.numerics.arrays import LOG_RANGE, Array, distinct, in_logs, log_difference
+from raresum.numerics.arrays import LOG_RANGE, Array, distinct, log_difference, quiet_numpy
 from raresum.tables.density import MAX_DEPTH, Density
 from raresum.tables.fitting import NOTHING, first_edges, spanning, tabulate
 from raresum.tables.flaws import NONE, Flaws
@@ -20,7 +20,7 @@ DEVIATIONS = 2.0 ** np.arange(-1, 25)  # distances from the mean that reach the 
 MAX_PANELS = 1000
 
 
-@in_logs
+@quiet_numpy
 def tabulated(squares: Squares, unit: float) -> Continuous:
     """Return `unit` times the squares, as one or two rays from the one point that is not smooth."""
     near = abs(squares.mean - squares.vertex) < FAR_CENTRE * np.sqrt(squares.variance)

@@ -17,7 +17,7 @@ from raresum.engines.lattice.translation import Translation
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.engines.tabulated.integrand import BULK
 from raresum.laws.base import Law
-from raresum.numerics.arrays import Array, in_logs, log_shares
+from raresum.numerics.arrays import Array, log_shares, quiet_numpy
 from raresum.payoffs.base import Function, Payoff
 
 COARSE = "the law has atoms or kinks there that the finest lattice cannot resolve"
@@ -32,36 +32,36 @@ class LatticeEngine(Engine):
         self.law, self.aim = law, aim
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def translation(self) -> Translation:
         return Translation(self.law)
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def lattice(self) -> Lattice:
         return Lattice(self.translation.tree, self.aim)
 
-    @in_logs
+    @quiet_numpy
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
         with progress.Bar(" lattices"):
             found = self.lattice.log_tail(x, upper=upper, closed=closed, depth=depth)
         return self._reading(found, x, found[0], depth, upper=upper)
 
-    @in_logs
+    @quiet_numpy
     def log_density(self, x: Array, *, depth: float) -> Reading:
         with progress.Bar(" lattices"):
             found = self.lattice.log_density(x, depth)
         found[1][:] += np.inf if self.translation.blurred else 0
         return self._reading(found, x, found[0] + np.log(self.lattice.spread), depth)
 
-    @in_logs
+    @quiet_numpy
     def log_mass(self, x: Array) -> Reading:
         with progress.Bar(" lattices"):
             found = self.lattice.log_mass(x)
         found[1][self.translation.blurred & (x > self.law.lower) & (x < self.law.upper)] = np.inf
         return self._reading(found, x, found[0], FLOAT_DEPTH)
 
-    @in_logs
+    @quiet_numpy
     def quantile(self, log_odds: Array) -> Reading:
         with progress.Bar(" lattices"):
             x, doubts = np.array([self.lattice.quantile(odds) for odds in log_odds.tolist()]).T
@@ -70,7 +70,7 @@ class LatticeEngine(Engine):
     def expectation(self, payoff: Payoff) -> Value:
         return self.integrated(payoff, self.aim)[0]
 
-    @in_logs
+    @quiet_numpy
     def integrated(self, payoff: Payoff, aim: float = AIM) -> tuple[Value, Expectation | None]:
         """Return an expectation, and its parts if it is finite. Lattices are held to `aim`."""
         lattice, loose = self.lattice, self.translation.loose

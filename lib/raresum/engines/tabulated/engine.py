@@ -17,7 +17,7 @@ from raresum.engines import errors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.engines.tabulated.expectation import LEAK, Expectation
 from raresum.engines.tabulated.quantiles import quantiles
-from raresum.numerics.arrays import Array, Mask, in_logs, log_shares, log_sum
+from raresum.numerics.arrays import Array, Mask, log_shares, log_sum, quiet_numpy
 from raresum.payoffs.base import Payoff
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
@@ -94,7 +94,7 @@ class Tabulated(Engine):
             raise TooRough
         return rung
 
-    @in_logs
+    @quiet_numpy
     def _inconsistency(self, table: Table) -> float:
         """Hold the table against the total mass, and the mean and variance that its parts give."""
         misses = [abs(table.log_mass)]
@@ -112,7 +112,7 @@ class Tabulated(Engine):
         worst = float(np.nanmax(misses))
         return worst if worst > SLACK * self.error else 0.0
 
-    @in_logs
+    @quiet_numpy
     def _read(self, read: Callable[[Table, Array], _Found], asked: Array, limit: float) -> Reading:
         """Answer each question from the first rung that holds it, down to exp(-limit)."""
         values, wanted = np.full(asked.size, np.nan), np.zeros(asked.size, int)

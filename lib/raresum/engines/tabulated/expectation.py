@@ -8,7 +8,7 @@ import numpy as np
 from raresum.engines import errors
 from raresum.engines.protocol import FLOAT_DEPTH, Value
 from raresum.engines.tabulated.integrand import BULK, FramedPayoff
-from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
+from raresum.numerics.arrays import Array, Indices, log_sum, quiet_numpy
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE
 from raresum.payoffs.base import Function, Payoff, Tail
@@ -30,7 +30,7 @@ OUTSIDE = np.sinh(np.linspace(0, np.arcsinh(30), 1000))  # where g is tried, in 
 class PieceIntegral:
     """A payoff against one piece. It has a row for each copy and each sign of g."""
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, piece: Piece, payoff: Payoff, accuracy: Accuracy, effort: float) -> None:
         self.piece, self.copies = piece, len(piece.shifts)
         self.payoff = FramedPayoff(payoff, piece, effort)
@@ -68,7 +68,7 @@ class Expectation:
     `wanted_depth` exceeds the table's when a deeper one would lessen them. `support` is the law's.
     """
 
-    @in_logs
+    @quiet_numpy
     def __init__(
         self, table: Table, payoff: Payoff, accuracy: Accuracy, support: tuple[float, float]
     ) -> None:
@@ -95,7 +95,7 @@ class Expectation:
         return Value(self.sign, self.log_abs, float(sum(self.errors.values())), cause)
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def wanted_depth(self) -> float:
         depth, tolerance = self.accuracy.depth, self.accuracy.tolerance
         if self._divergent:
@@ -120,7 +120,7 @@ class Expectation:
         return level if level < MAX_DEPTH else 0.0
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def errors(self) -> dict[str, float]:
         if self.log_gross == -np.inf:
             return {errors.ALL_ZERO: np.inf}
@@ -169,7 +169,7 @@ class Expectation:
         return float(shares @ np.exp(np.minimum(-self.accuracy.depth - levels, 0)))
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def _ends(self) -> list[tuple[Array, Array, Array, Array]]:
         """The integrand's level, fall, bend and sign at each end of the table that matters."""
         found = []
@@ -218,7 +218,7 @@ class Expectation:
         return self.payoff.unchecked(x) if isinstance(self.payoff, Function) else self.payoff(x)
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def _hidden(self) -> float:
         """Bound what a user's function may hide where the table holds nothing."""
         if not isinstance(self.payoff, Function) or self.payoff.is_plain:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.numerics.arrays import LOG_RANGE, Array, Indices, in_logs, subdivide
+from raresum.numerics.arrays import LOG_RANGE, Array, Indices, quiet_numpy, subdivide
 from raresum.payoffs.base import Function, Payoff, Tail
 from raresum.tables.fitting import spanning
 from raresum.tables.table import Piece
@@ -42,7 +42,7 @@ class FramedPayoff:
     `effort` is the share of the search for g's features that each copy gets.
     """
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, payoff: Payoff, piece: Piece, effort: float) -> None:
         self.payoff, self.piece = payoff, piece
         self.reach = -np.inf, np.inf
@@ -58,7 +58,7 @@ class FramedPayoff:
         )
         self.edges = np.hstack([found, np.clip(self.jumps, own[0], own[-1])])
 
-    @in_logs
+    @quiet_numpy
     def __call__(self, copy: Indices, z: Array, fit: int = 0) -> tuple[Array, Array | float]:
         """Return ln|g| and the signs."""
         if isinstance(self.payoff, Tail):  # z keeps digits that the sum itself loses

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.optimize import elementwise
 
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.tables.table import Table
 
 TINY = 1e-300
 MAX_KNOTS = 100_000
 
 
-@in_logs
+@quiet_numpy
 def quantiles(table: Table, log_odds: Array) -> Array:
     """Return the least x at which the table's log-odds reach each target."""
     if len(table.pieces) == 1 and not len(table.atoms) and len(table.pieces[0].shifts) == 1:

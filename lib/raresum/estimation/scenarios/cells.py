@@ -10,7 +10,7 @@ from raresum.engines.tabulated.engine import Tabulated
 from raresum.estimation.scenarios.sketch import Sketch
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
-from raresum.numerics.arrays import Array, Curve, Indices, in_logs, log_difference, log_shares
+from raresum.numerics.arrays import Array, Curve, Indices, log_difference, log_shares, quiet_numpy
 from raresum.tables.atoms import TooRough
 
 LOWEST_SCORE = -4.0  # the normal score below which one cell serves: little is steered there
@@ -46,7 +46,7 @@ class Cells:
     `low`, `middle` and `high` are values within each cell, and `log_masses` their probabilities.
     """
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, law: Law, sign: int, depth: float) -> None:
         self._law, self._sign, self._depth = law, sign, depth
         tables = Tabulated(law, LAW_ERROR / 10)
@@ -92,7 +92,7 @@ class Cells:
             self._fits |= some & (bumps < 10 * LAW_ERROR * rises[-1])
         self._powers = np.einsum("pn,nc->pc", TO_POWERS, rises)
 
-    @in_logs
+    @quiet_numpy
     def draw(self, cells: Indices, rng: np.random.Generator) -> Array:
         """Draw from the term's law within each given cell, by inversion."""
         return self._at(cells, rng.uniform(np.finfo(float).tiny, 1, cells.size))

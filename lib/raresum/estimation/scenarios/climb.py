@@ -8,7 +8,7 @@ import numpy as np
 from raresum.estimation.scenarios.cells import Cells
 from raresum.estimation.scenarios.outlook import Outlook
 from raresum.laws.base import Law
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import TIE
 
 CLEARANCE = 10 * TIE  # how far from an atom a threshold is put, so that rounding decides nothing
@@ -38,7 +38,7 @@ class Climb:
         margin = CLEARANCE * (np.abs(sums) + self._operands) + np.finfo(float).tiny
         return margin * self._has_atoms
 
-    @in_logs
+    @quiet_numpy
     def draw(self, thresholds: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the terms for each threshold, and ln(true probability / that of the draw)."""
         values = np.empty((len(self.columns), thresholds.size))

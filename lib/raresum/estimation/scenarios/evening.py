@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raresum.diagnostics import ConvergenceWarning, warn
-from raresum.numerics.arrays import Array, in_logs, log_sum
+from raresum.numerics.arrays import Array, log_sum, quiet_numpy
 
 LEAST_BATCH = 2000  # draws: fewer would not show how uneven the weights are
 EVEN = 0.99  # the effective share of the draws at which to stop
@@ -29,7 +29,7 @@ class Scenarios(NamedTuple):
     weights: Array
 
 
-@in_logs
+@quiet_numpy
 def even_out(draw: Draw, size: int, rng: np.random.Generator) -> Scenarios:
     """Return `size` scenarios. `draw(count, rng)` gives rows of values, and their log-weights."""
     batch, drawn = max(size // 2 + 1, LEAST_BATCH), 0

@@ -7,7 +7,7 @@ from raresum.estimation.scenarios.cells import LAW_ERROR
 from raresum.estimation.scenarios.climb import Climb
 from raresum.estimation.scenarios.stairs import Stairs, refuse_negative
 from raresum.laws.sum import Sum
-from raresum.numerics.arrays import Array, in_logs, log_sum
+from raresum.numerics.arrays import Array, log_sum, quiet_numpy
 from raresum.numerics.ties import snap
 from raresum.payoffs.base import Payoff, Tail
 
@@ -17,7 +17,7 @@ BEYOND = 1e-4  # the share of the expectation that may lie further out
 
 
 class Independent:
-    @in_logs
+    @quiet_numpy
     def __init__(self, total: Sum, payoff: Payoff) -> None:
         self._total, self._payoff = total, payoff
         if total.known_value(payoff) == 0:
@@ -52,7 +52,7 @@ class Independent:
         median = up.total.knots[np.argmax(up.total.log_tails < np.log(0.5))]
         return [Stairs.covering(climb, payoff, median) for climb in (up, down)]
 
-    @in_logs
+    @quiet_numpy
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return rows of terms and their log-weights, which are right up to a common factor."""
         steps = rng.choice(self._shares.size, count, p=self._shares)

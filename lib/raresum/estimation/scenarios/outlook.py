@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raresum.estimation.scenarios.cells import Cells, hazard_levels
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import TIE
 
 SCORE_STEP = 0.02  # between bins: each merger loses variance, and there is one for every term
@@ -37,7 +37,7 @@ class Outlook:
     def log_tail(self, gaps: Array) -> Array:
         return np.interp(gaps, self.knots, self.log_tails)
 
-    @in_logs
+    @quiet_numpy
     def plus(self, term: Cells) -> Outlook:
         """Add every cell of a term to every bin, and merge the results into new bins."""
         log_masses = (term.log_masses[:, None] + self.log_masses).ravel()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raresum.engines.lattice.engine import LatticeEngine
-from raresum.numerics.arrays import Array, in_logs, log_difference
+from raresum.numerics.arrays import Array, log_difference, quiet_numpy
 from raresum.numerics.ties import TIE, snap
 
 TOLERANCE = 1e-3  # of the log-odds, where an interval's middle tests its straight line
@@ -17,7 +17,7 @@ class Sketch:
     Atoms with less than `TOLERANCE` of their tail are spread between its knots.
     """
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, engine: LatticeEngine, least: float, most: float) -> None:
         self._engine, self._depth = engine, 2 * max(-least, most)
         low, self._median, high = engine.quantile(np.array([least, 0, most])).values

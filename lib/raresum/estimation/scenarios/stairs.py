@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raresum.estimation.scenarios.climb import Climb
-from raresum.numerics.arrays import Array, in_logs, log_difference
+from raresum.numerics.arrays import Array, log_difference, quiet_numpy
 from raresum.numerics.ties import snap
 from raresum.payoffs.base import Function, Payoff, Tail
 
@@ -31,7 +31,7 @@ class Stairs:
         return cls(climb, threshold, np.zeros(1))
 
     @classmethod
-    @in_logs
+    @quiet_numpy
     def covering(cls, climb: Climb, payoff: Payoff, centre: float) -> "Stairs":
         """Cover the payoff from the sum `centre` outward."""
         points = np.unique(np.maximum(climb.total.knots, climb.sign * centre))
@@ -54,7 +54,7 @@ class Stairs:
         return self.climb.total.log_tail(self.thresholds)
 
     @property
-    @in_logs
+    @quiet_numpy
     def log_values(self) -> Array:
         """Roughly, the logarithm of each step's part in the staircase's expectation."""
         before = np.append(-np.inf, self.log_heights)[:-1]

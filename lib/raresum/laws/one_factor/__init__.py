@@ -25,7 +25,7 @@ from raresum.laws.one_factor.rigid import RigidEngine
 from raresum.laws.product import Product
 from raresum.laws.sum import Sum
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.ties import plus
 from raresum.payoffs.base import Power
 from raresum.tables.builder import Builder
@@ -92,7 +92,7 @@ class OneFactor(Law):
         return self._apart.extent
 
     @cached_property
-    @in_logs
+    @quiet_numpy
     def spread(self) -> Spread:
         mean, variance, error = self._apart.spread
         if not np.isfinite(variance):

@@ -24,9 +24,9 @@ from raresum.numerics.arrays import (
     Array,
     Curve,
     Indices,
-    in_logs,
     log_difference,
     log_sum_by,
+    quiet_numpy,
 )
 
 WIDTH = 2.0  # of the first cells
@@ -69,7 +69,7 @@ class _Cells(NamedTuple):
 Read = Callable[[float, Indices], Given]
 
 
-@in_logs
+@quiet_numpy
 def average(
     read: Read, size: int, aim: float, depth: float, *, scores: bool = False, slope: int = 0
 ) -> tuple[Array, Reading]:

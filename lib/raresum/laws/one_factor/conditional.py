@@ -15,7 +15,7 @@ from raresum.laws.continuous import LogNormal
 from raresum.laws.margins import quantiles
 from raresum.laws.one_factor.scores import ScoredPiece, ScoredTable, log_normal_mass
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, distinct, in_logs
+from raresum.numerics.arrays import Array, distinct, quiet_numpy
 from raresum.tables.atoms import Atoms
 from raresum.tables.builder import TRUE_TOLERANCE, Builder
 from raresum.tables.density import MAX_DEPTH, Density
@@ -96,7 +96,7 @@ class _Conditional(Law):
         at_middle = atoms.log_masses + self._log_ratio((before + after) / 2)
         return Atoms(atoms.values, np.where(narrow, at_middle, log_normal_mass(low, high)))
 
-    @in_logs
+    @quiet_numpy
     def _reweighted(self, own: ScoredPiece, accuracy: Accuracy) -> Piece | None:
         source, frame = own.piece.density, own.piece.copies.take(0)
 

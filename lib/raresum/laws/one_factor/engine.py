@@ -12,7 +12,7 @@ from raresum.laws.one_factor.averaging import Given, average
 from raresum.laws.one_factor.given import Conditionals
 from raresum.laws.one_factor.inversion import invert_tails
 from raresum.laws.one_factor.scores import REACH
-from raresum.numerics.arrays import Array, Indices, in_logs
+from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.ties import past_ties, plus
 from raresum.payoffs.base import Excess, Function, Payoff
 
@@ -28,7 +28,7 @@ class FactorEngine(Engine):
     def __init__(self, law: Law, conditionals: Conditionals) -> None:
         self._law, self._given = law, conditionals
 
-    @in_logs
+    @quiet_numpy
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
         followed = min(depth, DEEPEST)
 
@@ -43,20 +43,20 @@ class FactorEngine(Engine):
         slope = self._given.slope * (1 if upper else -1)
         return self._average(score, x, depth, scores=True, slope=slope)
 
-    @in_logs
+    @quiet_numpy
     def log_density(self, x: Array, *, depth: float) -> Reading:
         if self._given.smears_atoms:
             return Reading(np.full(x.size, np.nan), np.full(x.size, np.inf), MOVING_ATOMS)
         return self._average(partial(_local, density=True, depth=min(depth, DEEPEST)), x, depth)
 
-    @in_logs
+    @quiet_numpy
     def log_mass(self, x: Array) -> Reading:
         return self._average(partial(_local, density=False, depth=FLOAT_DEPTH), x, FLOAT_DEPTH)
 
     def quantile(self, log_odds: Array) -> Reading:
         return invert_tails(self._law, self._given.groups, log_odds)
 
-    @in_logs
+    @quiet_numpy
     def expectation(self, payoff: Payoff) -> Value:
         if infinite := self._given.infinite_value(payoff):
             return infinite

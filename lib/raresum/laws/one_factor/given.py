@@ -10,7 +10,7 @@ from raresum.laws.base import Law
 from raresum.laws.margins import quantiles
 from raresum.laws.one_factor.conditional import Marginal
 from raresum.laws.sum import Sum
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import plus, times
 from raresum.payoffs.base import Excess, Payoff
 
@@ -58,7 +58,7 @@ class Conditionals:
         found = self.apart.value_of(payoff)
         return found if found.infinite else None
 
-    @in_logs
+    @quiet_numpy
     def rigid_totals(self, factors: Array) -> Array:
         """Return the total of the rigid terms that rise with the factor, and of those that fall."""
         totals = np.zeros((2, factors.size))

@@ -7,7 +7,7 @@ from raresum.engines.protocol import FLOAT_DEPTH, Reading
 from raresum.laws.base import Law
 from raresum.laws.margins import quantiles
 from raresum.laws.one_factor.given import Groups
-from raresum.numerics.arrays import Array, in_logs, log_difference
+from raresum.numerics.arrays import Array, log_difference, quiet_numpy
 from raresum.numerics.ties import past_ties, snap
 
 PARTS = 16  # into which each round cuts a bracket
@@ -15,7 +15,7 @@ STRAIGHT = 1e-4  # over a rise this small, the log-odds are a straight line to 1
 MARGIN = 1e-9  # by which a bracket is widened, past any rounding
 
 
-@in_logs
+@quiet_numpy
 def invert_tails(law: Law, groups: Groups, log_odds: Array) -> Reading:
     """Return the quantiles of `law`, which is a sum of the `groups`."""
     rows, shares = np.arange(log_odds.size), np.arange(1, PARTS) / PARTS

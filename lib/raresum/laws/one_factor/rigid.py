@@ -14,7 +14,7 @@ from raresum.laws.one_factor.averaging import FAR_OUT
 from raresum.laws.one_factor.given import Conditionals
 from raresum.laws.one_factor.inversion import invert_tails
 from raresum.laws.one_factor.scores import REACH, log_normal_mass
-from raresum.numerics.arrays import Array, Indices, in_logs, log_sum, log_sum_by
+from raresum.numerics.arrays import Array, Indices, log_sum, log_sum_by, quiet_numpy
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.ties import TIE, past_ties, plus
 from raresum.payoffs.base import Function, Payoff
@@ -39,19 +39,19 @@ class RigidEngine(Engine):
     def __init__(self, law: Law, given: Conditionals) -> None:
         self._law, self._given = law, given
 
-    @in_logs
+    @quiet_numpy
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
         edge = self._past(x, upward=upper != closed)
         far = np.full(x.size, np.inf)
         low, high = (edge, far) if upper else (-far, edge)
         return self._log_between(low, high, depth)
 
-    @in_logs
+    @quiet_numpy
     def log_mass(self, x: Array) -> Reading:
         low, high = (self._past(x, upward) for upward in (False, True))
         return self._log_between(low, high, FLOAT_DEPTH)
 
-    @in_logs
+    @quiet_numpy
     def log_density(self, x: Array, *, depth: float) -> Reading:
         _, row, left, doubts = self._search(x, np.full(x.size, np.inf))
         before, after = (self._sums(ends) for ends in (left, left + NARROWEST))
@@ -72,7 +72,7 @@ class RigidEngine(Engine):
     def quantile(self, log_odds: Array) -> Reading:
         return invert_tails(self._law, self._given.groups, log_odds)
 
-    @in_logs
+    @quiet_numpy
     def expectation(self, payoff: Payoff) -> Value:
         if infinite := self._given.infinite_value(payoff):
             return infinite

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raresum.laws.continuous import Continuous
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.payoffs.base import Above
 from raresum.sampling.base import Draws, Method, Sampler, scope_misfit
 from raresum.sampling.problem import Problem
@@ -47,7 +47,7 @@ class _FixedSampler(Sampler):
     def chunk(self) -> int:  # type: ignore[override]
         return max(Sampler.chunk // len(self.groups), _LEAST_CHUNK)
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         total, largest = np.zeros(size), np.zeros(size)
         for law, repeats in self.groups:
@@ -74,7 +74,7 @@ class _CompoundSampler(Sampler):
     problem: Problem
     threshold: float
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         assert self.problem.count is not None
         law, counts = self.problem.terms[0], self.problem.count.sample(size, rng)

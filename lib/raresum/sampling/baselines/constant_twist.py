@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.payoffs.base import Above, Below
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.floats import LOG_RANGE
@@ -23,7 +23,7 @@ class Hrt(Method):
 
     name = "hrt"
 
-    @in_logs
+    @quiet_numpy
     def misfit(self, problem: Problem) -> str | None:
         if reason := super().misfit(problem):
             return reason
@@ -33,7 +33,7 @@ class Hrt(Method):
             return "its twist needs one term alone to be able to reach the threshold"
         return None
 
-    @in_logs
+    @quiet_numpy
     def sampler(self, problem: Problem) -> "ConstantTwistSampler":
         assert isinstance(problem.payoff, Below | Above)
         rate = len(problem.terms) / _extreme_hazard(problem, problem.payoff)
@@ -48,7 +48,7 @@ class HrtTuned(Method):
 
     name = "hrt-tuned"
 
-    @in_logs
+    @quiet_numpy
     def sampler(self, problem: Problem) -> "ConstantTwistSampler":
         recursion = MomentRecursion(problem, COARSE_CELLS)
 
@@ -68,7 +68,7 @@ class ConstantTwistSampler(KnownMomentSampler):
     problem: Problem
     rate: float
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         sums, log_weight = np.zeros(size), np.zeros(size)
         for law in self.problem.terms:
@@ -76,7 +76,7 @@ class ConstantTwistSampler(KnownMomentSampler):
         log_payoff, signs = self.problem.payoff.log_abs(sums)
         return Draws(log_payoff + log_weight, signs)
 
-    @in_logs
+    @quiet_numpy
     def log_second_moment(self) -> float:
         return float(MomentRecursion(self.problem).constant(twist_weight(np.array([self.rate])))[0])
 

@@ -7,7 +7,7 @@ import numpy as np
 from raresum.laws.base import Law
 from raresum.laws.continuous import LogNormal
 from raresum.laws.sinr import SinrOutage
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.baselines.gaussian import CHUNK, GaussianEvent, gaussian_misfit, nearest_point
 from raresum.sampling.hrt.moments import MomentRecursion, no_weight
@@ -23,7 +23,7 @@ class CovScaling(Method):
     def misfit(self, problem: Problem) -> str | None:
         return super().misfit(problem) or gaussian_misfit(problem)
 
-    @in_logs
+    @quiet_numpy
     def sampler(self, problem: Problem) -> "CovScalingSampler":
         event = GaussianEvent.of(problem)
         # The distance has local minima: all terms rising together, or one of them alone.
@@ -43,14 +43,14 @@ class CovScalingSampler(KnownMomentSampler):
 
     chunk = CHUNK
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         scores = rng.normal(0, 1 / np.sqrt(1 - self.theta), (self.event.dimension, size))
         log_weight = -self.theta / 2 * np.einsum("ij,ij->j", scores, scores)
         log_weight -= self.event.dimension / 2 * np.log1p(-self.theta)
         return Draws(np.where(self.event.occurs(self.event.exponents(scores)), log_weight, -np.inf))
 
-    @in_logs
+    @quiet_numpy
     def log_second_moment(self) -> float:
         """(1 - θ²)^(-d/2) times the event's probability with every variance divided by 1 + θ."""
 

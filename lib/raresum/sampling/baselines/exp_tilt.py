@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.baselines.exp_tilt_moment import log_stratum_moment
 from raresum.sampling.baselines.gaussian import CHUNK, GaussianEvent, gaussian_misfit, nearest_point
@@ -33,7 +33,7 @@ class ExpTilt(Method):
     def misfit(self, problem: Problem) -> str | None:
         return super().misfit(problem) or gaussian_misfit(problem)
 
-    @in_logs
+    @quiet_numpy
     def sampler(self, problem: Problem) -> "ExpTiltSampler":
         event = GaussianEvent.of(problem)
         shifts = np.empty((len(event.mean), event.dimension))
@@ -60,7 +60,7 @@ class ExpTiltSampler(KnownMomentSampler):
 
     chunk = CHUNK
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         strata = rng.choice(len(self.shares), size, p=self.shares)
         shifts = self.shifts.T.take(strata, axis=1)
@@ -70,7 +70,7 @@ class ExpTiltSampler(KnownMomentSampler):
         log_weight = constants[strata] - np.einsum("ij,ij->j", shifts, scores)
         return Draws(np.where(_in_stratum(self.event, scores, strata), log_weight, -np.inf))
 
-    @in_logs
+    @quiet_numpy
     def log_second_moment(self) -> float:
         if not self.event.has_signal:
             raise ValueError("the exact second moment of exp-tilt needs an SINR problem")

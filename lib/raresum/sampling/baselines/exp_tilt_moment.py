@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy import special, stats
 
-from raresum.numerics.arrays import Array, in_logs, log_sum
+from raresum.numerics.arrays import Array, log_sum, quiet_numpy
 from raresum.sampling.baselines.gaussian import GaussianEvent
 
 _BINS = 128  # lattice steps up to the leading term; the error falls like their square
@@ -18,7 +18,7 @@ _SCORE_SPACING = 0.4  # ample for the midpoint rule on a normal density
 _SCORE_REACH = 6.0  # standard deviations, past which 1e-9 of the mass lies
 
 
-@in_logs
+@quiet_numpy
 def log_stratum_moment(event: GaussianEvent, stratum: int, shift: Array) -> float:
     """ln E[weight² on the stratum], for a sampler that visits this stratum alone."""
     terms, signal_sigma = event.dimension - 1, -event.loading[0, -1]

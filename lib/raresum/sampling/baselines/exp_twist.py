@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from raresum.laws.continuous import Continuous, LogNormal
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.payoffs.base import Above, Below
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.baselines.tilted_laws import Family, LogNormalFamily, TabulatedFamily, Tilted
@@ -26,7 +26,7 @@ class ExpTwist(Method):
 
     name = "exp-twist"
 
-    @in_logs
+    @quiet_numpy
     def misfit(self, problem: Problem) -> str | None:
         if reason := super().misfit(problem):
             return reason
@@ -36,7 +36,7 @@ class ExpTwist(Method):
             return "a right tail needs terms with an exponential moment, and these are heavy-tailed"
         return None
 
-    @in_logs
+    @quiet_numpy
     def sampler(self, problem: Problem) -> "ExpTwistSampler":
         assert isinstance(problem.payoff, Below | Above)
         left = isinstance(problem.payoff, Below)
@@ -64,7 +64,7 @@ class ExpTwistSampler(KnownMomentSampler):
     theta: float
     groups: tuple[tuple[Tilted, int], ...]
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         sums, log_weight = np.zeros(size), np.zeros(size)
         for tilted, repeats in self.groups:
@@ -74,7 +74,7 @@ class ExpTwistSampler(KnownMomentSampler):
                 log_weight += log_ratio
         return Draws(self.problem.payoff.log_abs(sums)[0] + log_weight)
 
-    @in_logs
+    @quiet_numpy
     def log_second_moment(self) -> float:
         growth = MomentRecursion(self.problem).constant(
             lambda nodes: self.theta * nodes.step[..., None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raresum.engines.protocol import Value
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.hrt.moments import MomentRecursion, no_weight
 from raresum.sampling.problem import Problem
@@ -29,11 +29,11 @@ class NaiveSampler(KnownMomentSampler):
     problem: Problem
     forecast: Value | None = None
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         return Draws(*self.problem.payoff.log_abs(self.problem.law.sample(size, rng)))
 
-    @in_logs
+    @quiet_numpy
     def log_second_moment(self) -> float:
         if self.problem.count is not None or not self.problem.is_plain:
             raise ValueError("the exact second moment needs a fixed number of the paper's terms")

@@ -14,7 +14,7 @@ from scipy import special
 from raresum.laws.base import Law
 from raresum.laws.dependence.terms import Correlated
 from raresum.laws.margins import atoms_of, steps_of
-from raresum.numerics.arrays import Array, in_logs, log_difference, log_sum
+from raresum.numerics.arrays import Array, log_difference, log_sum, quiet_numpy
 from raresum.sampling.base import Draws, Sampler
 from raresum.sampling.lines.questions import Question, require_positive
 from raresum.tables.atoms import Atoms
@@ -65,7 +65,7 @@ class TiltSampler(Sampler):
     name = "factor-tilting"
     resolution = 1e-9
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, groups: Sequence[Group], question: Question) -> None:
         self.groups, self.question = tuple(groups), question
         most = max(group.atoms.values.size for group in groups)
@@ -96,7 +96,7 @@ class TiltSampler(Sampler):
             terms[:, group.rows] = rng.permuted(drawn.reshape(size, -1), axis=1)
         return terms, log_weights
 
-    @in_logs
+    @quiet_numpy
     def _sample(
         self, size: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, Array, Array | None]:

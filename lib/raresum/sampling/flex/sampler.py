@@ -12,7 +12,7 @@ import numpy as np
 
 from raresum.engines import errors
 from raresum.engines.tabulated.expectation import SIGNS, Expectation
-from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
+from raresum.numerics.arrays import Array, Indices, log_sum, quiet_numpy
 from raresum.numerics.proposal import DEFENCE, Proposals
 from raresum.numerics.quadrature import refine
 from raresum.sampling.base import Draws, Sampler
@@ -47,7 +47,7 @@ class FlexSampler(Sampler):
     pilot = 1000
     unseen = 0.0  # the tables say where the mass is
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, expectation: Expectation, variance: float, mesh: int, terms: float) -> None:
         # First, so that pickle meets each table before its users.
         self.nodes = nodes_below(expectation.table)
@@ -70,7 +70,7 @@ class FlexSampler(Sampler):
             self.resolution *= float(gross)
         self.resolution += min(expectation.errors.get(errors.LOOSE, 0.0), 1.0)
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         descent = Descent(self.nodes, size * len(self._strata), self._settings, rng)
         for number, stratum in enumerate(self._strata):

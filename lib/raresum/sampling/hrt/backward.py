@@ -8,7 +8,7 @@ import numpy as np
 
 from raresum.laws.continuous import Continuous
 from raresum.laws.sinr import SinrOutage
-from raresum.numerics.arrays import EPSILON, Array, Indices, in_logs
+from raresum.numerics.arrays import EPSILON, Array, Indices, quiet_numpy
 from raresum.payoffs.base import Above
 from raresum.sampling.floats import TINY
 from raresum.sampling.hrt.blocks import block_nodes
@@ -30,7 +30,7 @@ class Value:
     mesh: Array
     log_nodes: Array | None = None
 
-    @in_logs
+    @quiet_numpy
     def log(self, states: Array) -> Array:
         """ln u at ``states``, which rise along their last axis."""
         if self.log_nodes is None:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from raresum.laws.continuous import Continuous
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.sampling.base import Draws, KnownMomentSampler
 from raresum.sampling.hrt.backward import Stage
 from raresum.sampling.hrt.moments import MomentRecursion
@@ -46,13 +46,13 @@ class ControlledSampler(KnownMomentSampler):
                 twisted_step(law, rate, sums, log_weight, rng)
                 yield sums, log_weight
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         *_, (sums, log_weight) = self.walk(size, rng)
         log_payoff, signs = self.problem.payoff.log_abs(sums)
         return Draws(log_payoff + log_weight, signs)
 
-    @in_logs
+    @quiet_numpy
     def log_second_moment(self) -> float:
         return self.log_moment_by(MomentRecursion(self.problem))
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from raresum.numerics import checks
-from raresum.numerics.arrays import in_logs
+from raresum.numerics.arrays import quiet_numpy
 from raresum.payoffs.base import Above, Below
 from raresum.sampling.base import Method
 from raresum.sampling.hrt.backward import backward_pass
@@ -76,7 +76,7 @@ class HrtSoc(Method):
         largest = max(self.block) if isinstance(self.block, Sequence) else self.block
         return "hrt-soc" if largest == 1 else "hrt-soc-ag"
 
-    @in_logs
+    @quiet_numpy
     def sampler(self, problem: Problem) -> ControlledSampler:
         terms = len(problem.terms)
         sizes = block_sizes(self.block, terms)

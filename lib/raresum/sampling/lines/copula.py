@@ -12,7 +12,7 @@ import numpy as np
 from raresum.laws.base import Law
 from raresum.laws.margins import margins_of
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.stretch import Stretch
 
 
@@ -52,7 +52,7 @@ class Copula:
             values[rows] = part
         return values
 
-    @in_logs
+    @quiet_numpy
     def add(self, values: Array) -> Array:
         return values.reshape(self.size // self.components, self.components, -1).sum(0)
 

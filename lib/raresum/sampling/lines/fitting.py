@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, Indices, in_logs, log_sum
+from raresum.numerics.arrays import Array, Indices, log_sum, quiet_numpy
 from raresum.sampling.lines.lines import Terrain, dot, unit
 from raresum.sampling.lines.sampler import FITTED, MIX, LineSampler, Mode, Sample, Spread, hazard
 from raresum.sampling.lines.search import MOST_MODES, Rays, distinct
@@ -39,7 +39,7 @@ class Step(NamedTuple):
     gain: float
 
 
-@in_logs
+@quiet_numpy
 def fit(terrain: Terrain, rays: Rays, effort: float, rng: np.random.Generator) -> LineSampler:
     """Return a sampler. `effort` is how many samples it will draw for a relative variance of 1."""
     scale = np.nan if terrain.question.is_event else LOGISTIC

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.sampling.lines.copula import Copula
 from raresum.sampling.lines.questions import Question
 
@@ -30,12 +30,12 @@ class Terrain:
     copula: Copula
     question: Question
 
-    @in_logs
+    @quiet_numpy
     def excess(self, sums: Array, goals: Array) -> Array:
         gauge = self.question.gauge(sums)
         return gauge if self.question.is_event else goals[1] * (gauge - goals[0])
 
-    @in_logs
+    @quiet_numpy
     def cross(
         self,
         bases: Array,
@@ -92,7 +92,7 @@ class Terrain:
                 bases, headings, goals = (pick(array, kept) for array in (bases, headings, goals))
         return found
 
-    @in_logs
+    @quiet_numpy
     def normals(self, scores: Array, sides: Array | float) -> Array:
         """Return unit vectors toward the goal, in the space of points. Flat ground gives 0."""
         copula = self.copula

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from raresum.laws.convert import MAX_TERMS
 from raresum.laws.dependence.terms import Correlated, Vector, as_vectors
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.payoffs.base import Function, Payoff, Tail, VectorTail, as_payoff
 from raresum.sampling.lines.copula import Copula
 from raresum.sampling.lines.questions import Event, EventOf, Mean, Question
@@ -118,12 +118,12 @@ def _log_vector(function: Callable[[Array], Any], sums: Array) -> tuple[Array, A
     return _logs(_reduced("payoff", function, sums))
 
 
-@in_logs
+@quiet_numpy
 def _logs(values: Array) -> tuple[Array, Array | None]:
     return np.log(abs(values)), np.sign(values) if (values < 0).any() else None
 
 
-@in_logs
+@quiet_numpy
 def _reduced(name: str, function: Callable[[Array], Any], sums: Array) -> Array:
     """Call a user's function of vector sums, on a copy that it may change."""
     rule = f"{name} must take an array whose last axis holds the {len(sums)} components"

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, in_logs
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.stretch import Stretch
 from raresum.sampling.lines.copula import Copula
 
@@ -36,7 +36,7 @@ class Question(ABC):
         """Return the value, if the range of the sum settles it."""
         return None
 
-    @in_logs
+    @quiet_numpy
     def gradient(self, sums: Array, steps: Array) -> Array:
         """Return the gauge's derivative in each component, up to a positive factor."""
         if len(sums) == 1 and self.signs[0]:
@@ -91,7 +91,7 @@ class Event(Question):
         tightest = np.nan_to_num(self._excesses(sums), nan=np.inf).argmin(0)
         return self.side * (np.arange(len(sums))[:, None] == tightest).astype(float)
 
-    @in_logs
+    @quiet_numpy
     def _excesses(self, quantities: Array) -> list[Array]:
         rows = zip(self.stretches, quantities, self.levels, strict=True)
         return [self.side * (stretch(row) - level) for stretch, row, level in rows]
@@ -160,7 +160,7 @@ def probes(copula: Copula) -> Array:
     return copula.sums(scores + shared * np.linspace(0, 3, PROBES))
 
 
-@in_logs
+@quiet_numpy
 def monotone_signs(of: Reduction, sums: Array) -> Array:
     """Return whether `of` rises or falls in each component, and refuse it if it does both."""
     signs, moved, before = np.zeros(len(sums)), sums.copy(), of(sums)

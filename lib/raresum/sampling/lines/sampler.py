@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raresum.numerics.arrays import LOWEST, Array, Indices, in_logs, log_add, log_sum
+from raresum.numerics.arrays import LOWEST, Array, Indices, log_add, log_sum, quiet_numpy
 from raresum.sampling.base import Draws, Sampler
 from raresum.sampling.lines.lines import Crossings, Terrain, dot, pick, unit
 from raresum.sampling.lines.questions import require_positive
@@ -124,7 +124,7 @@ class LineSampler(Sampler):
     def choose(self, size: int, rng: np.random.Generator) -> Indices:
         return np.arange(len(self.modes)).repeat(rng.multinomial(size, self.chances))
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         """Return the means of pairs of lines that mirror each other, in which skewness cancels."""
         which = self.choose(size, rng).repeat(2)
@@ -138,7 +138,7 @@ class LineSampler(Sampler):
         means = (weights[::2] + weights[1::2]) / 2
         return Draws(np.log(abs(means)) + log_scale, np.sign(means), log_weights)
 
-    @in_logs
+    @quiet_numpy
     def paths(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the terms, one sample to a row, and the logarithms of their weights."""
         which = self.choose(size, rng)
@@ -150,7 +150,7 @@ class LineSampler(Sampler):
         """Return variates of mean 0, which take back the variance that the heavy tails cost."""
         return sample.controls * (np.exp(self.log_shares) / self.chances)[which] - 1
 
-    @in_logs
+    @quiet_numpy
     def sample(self, which: Indices, rng: np.random.Generator, *, mirrored: bool = False) -> Sample:
         """Draw a point from each of these modes, which must be in order."""
         terrain, root = self.terrain, self.terrain.copula.root

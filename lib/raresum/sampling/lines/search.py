@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raresum.laws.margins import REACH
-from raresum.numerics.arrays import LOG_RANGE, Array, in_logs
+from raresum.numerics.arrays import LOG_RANGE, Array, quiet_numpy
 from raresum.sampling.lines.lines import Crossings, Terrain, dot, unit
 from raresum.sampling.lines.questions import Mean
 
@@ -63,7 +63,7 @@ def search(terrain: Terrain, goals: Array, rng: np.random.Generator, known: Rays
     return _join(found)
 
 
-@in_logs
+@quiet_numpy
 def goals_of(terrain: Terrain) -> tuple[Array, bool]:
     """Return the levels near which the payoff's mass lies, and whether it seems to be infinite."""
     copula, question = terrain.copula, terrain.question

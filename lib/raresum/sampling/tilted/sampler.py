@@ -4,7 +4,7 @@ import numpy as np
 
 from raresum.engines.lattice.engine import LatticeEngine
 from raresum.engines.protocol import INFINITE, Value
-from raresum.numerics.arrays import in_logs, log_sum
+from raresum.numerics.arrays import log_sum, quiet_numpy
 from raresum.payoffs.base import Tail
 from raresum.sampling.base import Draws, Sampler
 from raresum.sampling.problem import Problem
@@ -21,7 +21,7 @@ class TiltedSampler(Sampler):
     chunk = 2**14
     pilot = 2048
 
-    @in_logs
+    @quiet_numpy
     def __init__(self, problem: Problem) -> None:
         engine, payoff = LatticeEngine(problem.law), problem.payoff
         if isinstance(payoff, Tail):
@@ -39,7 +39,7 @@ class TiltedSampler(Sampler):
         doubt = np.exp(strata.log_doubt - forecast.log_abs) if forecast.sign else 0.0
         self.resolution = LEAST_ERROR + float(doubt)
 
-    @in_logs
+    @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         logs, signs = np.full((2, size), -np.inf), np.ones((2, size))
         signs[1], logs[1] = self._known
