@@ -21,7 +21,7 @@ R = TypeVar("R")
 
 
 def quiet_numpy(function: Callable[P, R]) -> Callable[P, R]:
-    """Silence NumPy's floating-point warnings, for a function in which ln 0 or overflow is meant."""
+    """Silence NumPy's floating-point warnings, where ln 0 and underflow are meant."""
 
     @wraps(function)
     def quiet(*args: P.args, **kwargs: P.kwargs) -> R:
