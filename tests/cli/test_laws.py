@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raresum as rs
-from raresum.cli.laws import Reader, copies
-from raresum.cli.quantities import quantity
+from raresum.notation.laws import Reader, copies
+from raresum.notation.quantities import quantity
 
 
 def read_term(option, text):

@@ -9,10 +9,10 @@ from raresum.cli import answers
 from raresum.cli.answers import Answer, telling_warnings
 from raresum.cli.console import tell
 from raresum.cli.files.column import Layout
-from raresum.cli.laws import DATA
-from raresum.cli.quantities import quantity
 from raresum.cli.questions import EVENTS, Event, sampling_options
 from raresum.cli.total import Data, Total
+from raresum.notation.laws import DATA
+from raresum.notation.quantities import quantity
 
 
 def estimate(given: SimpleNamespace, option: str, text: str) -> Answer:

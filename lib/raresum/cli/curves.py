@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from raresum.cli.quantities import Quantity
 from raresum.laws.decibels import from_db
+from raresum.notation.quantities import Quantity
 from raresum.numerics.arrays import Array
 
 FORMATS = (".png", ".pdf", ".svg")

@@ -7,9 +7,9 @@ import numpy as np
 
 import raresum as rs
 from raresum.cli.console import Rows, tell
-from raresum.cli.laws import Reader, Typed
-from raresum.cli.quantities import Quantity, quantity
 from raresum.cli.total import Total
+from raresum.notation.laws import Reader, Typed
+from raresum.notation.quantities import Quantity, quantity
 from raresum.numerics import checks
 from raresum.numerics.arrays import Array
 from raresum.payoffs.base import Payoff

@@ -8,9 +8,9 @@ import raresum as rs
 from raresum.cli.console import Rows, tell
 from raresum.cli.files.column import Column, Layout, read_column
 from raresum.cli.files.matrix import read_matrix
-from raresum.cli.laws import DATA, Reader, blaming, copies, kind_of, read_array
-from raresum.cli.quantities import plain, quantity
-from raresum.cli.syntax import parse
+from raresum.notation.laws import DATA, Reader, blaming, copies, kind_of, read_array
+from raresum.notation.quantities import plain, quantity
+from raresum.notation.syntax import parse
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 import raresum as rs
-from raresum.cli.syntax import Node
+from raresum.notation.syntax import Node
 
 NAMESAKES = ("rayleigh", "rice", "nakagami")  # SciPy's laws of these names are amplitudes
 _AMBIGUOUS = {name: name for name in NAMESAKES} | {"weibull": "weibull_min"}
@@ -31,7 +31,7 @@ _ELSEWHERE = {
 }
 
 
-class Family(NamedTuple):
+class Maker(NamedTuple):
     """A function that makes a law. `name` is how to type it with no ambiguity."""
 
     name: str
@@ -76,53 +76,53 @@ class Family(NamedTuple):
         return given
 
 
-def find_family(typed: str) -> Family:
+def find_maker(typed: str) -> Maker:
     path = re.sub("[ -]+", "_", re.sub(r" ?\. ?", ".", typed.lower()))
     path = re.sub(r"^(rs|raresum)\.", "", re.sub(r"^(scipy\.)?stats\.", "scipy.", path))
-    if path in _FAMILIES:
-        return _FAMILIES[path]
+    if path in _MAKERS:
+        return _MAKERS[path]
     if path in _ELSEWHERE:
         raise ValueError(_ELSEWHERE[path])
     if path in _AMBIGUOUS:
-        ours, scipys = _FAMILIES[f"fading.{path}"], _FAMILIES[f"scipy.{_AMBIGUOUS[path]}"]
+        ours, scipys = _MAKERS[f"fading.{path}"], _MAKERS[f"scipy.{_AMBIGUOUS[path]}"]
         raise ValueError(
             f"{path} is ambiguous. Write {ours} for the faded power, with amplitude=true for its "
             f"amplitude, or {scipys} for SciPy's law, which has other parameters"
         )
     word = path.rpartition(".")[2]
-    names = {name.rpartition(".")[2] for name in _FAMILIES}
+    names = {name.rpartition(".")[2] for name in _MAKERS}
     close = [_SYNONYMS[word]] if word in _SYNONYMS else get_close_matches(word, names, 2, 0.7)
-    guesses = [f.name for n in close for key, f in _FAMILIES.items() if key.split(".")[-1] == n]
+    guesses = [f.name for n in close for key, f in _MAKERS.items() if key.split(".")[-1] == n]
     advice = f"did you mean {' or '.join(dict.fromkeys(guesses))}?"
     if not guesses:
-        advice = f"use a law of scipy.stats, or {', '.join(family.name for family in _OURS)}"
+        advice = f"use a law of scipy.stats, or {', '.join(maker.name for maker in _OURS)}"
     raise ValueError(f"there is no law {typed!r}: {advice}")
 
 
-def _ours(name: str, make: Callable[..., Any]) -> Family:
+def _ours(name: str, make: Callable[..., Any]) -> Maker:
     parameters = inspect.signature(make).parameters.values()
     required = [each.name for each in parameters if each.default is each.empty]
     optional = [each.name for each in parameters if each.default is not each.empty]
-    return Family(name, make, required, [name for name in optional if name != "progress"])
+    return Maker(name, make, required, [name for name in optional if name != "progress"])
 
 
-def _scipys(name: str, law: Any) -> Family:
+def _scipys(name: str, law: Any) -> Maker:
     shapes = (law.shapes or "").replace(",", " ").split()
     optional = ["loc"] if isinstance(law, stats.rv_discrete) else ["loc", "scale"]
-    return Family(f"scipy.{name}" if name in _AMBIGUOUS else name, law, shapes, optional)
+    return Maker(f"scipy.{name}" if name in _AMBIGUOUS else name, law, shapes, optional)
 
 
 _OURS = [
     *(_ours(name, getattr(rs, name)) for name in _OWN),
     *(_ours(f"fading.{name}", getattr(rs.fading, name)) for name in rs.fading.__all__),
 ]
-_FAMILIES = {family.name.lower(): family for family in _OURS} | {
+_MAKERS = {maker.name.lower(): maker for maker in _OURS} | {
     f"scipy.{name}": _scipys(name, law)
     for name, law in vars(stats).items()
     if isinstance(law, stats.rv_continuous | stats.rv_discrete)
 }
-_FAMILIES |= {
-    short: family
-    for name, family in _FAMILIES.items()
+_MAKERS |= {
+    short: maker
+    for name, maker in _MAKERS.items()
     if (short := name.rpartition(".")[2]) not in _AMBIGUOUS
 }

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import accumulate
 
-from raresum.cli.quantities import plain
+from raresum.notation.quantities import plain
 
 MAX_DEPTH = 20  # brackets within brackets: far more than a model needs, and safe for recursion
 MAX_COPIES = 100_000

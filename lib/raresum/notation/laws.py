@@ -1,4 +1,4 @@
-"""Make laws from parsed text. Names are looked up in `families`; nothing is evaluated."""
+"""Make laws from parsed text. Names are looked up in `names`; nothing is evaluated."""
 
 import math
 import re
@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from raresum.cli.families import NAMESAKES, Family, find_family
-from raresum.cli.quantities import UNSIGNED, quantity
-from raresum.cli.syntax import MAX_COPIES, Call, Copies, List, Node, Word, advice, parse
 from raresum.laws.convert import as_law
+from raresum.notation.names import NAMESAKES, Maker, find_maker
+from raresum.notation.quantities import UNSIGNED, quantity
+from raresum.notation.syntax import MAX_COPIES, Call, Copies, List, Node, Word, advice, parse
 
 DATA = "data"
 MAX_DIAGONAL = 5000  # its matrix takes 200 MB
@@ -100,24 +100,24 @@ class Reader:
                 f"{node.text} is not one law. For the total, write Sum({node.text}){weight}"
             )
         if isinstance(node, Call):
-            return self._call(find_family(node.name), node)
+            return self._call(find_maker(node.name), node)
         if node.text.lower() == DATA:
             if self.data is None:
                 raise ValueError(f"{DATA} stands for the values in a file: give it with --data")
             self.used_data = True
             return Typed(self.data, DATA)
         if node.is_name:
-            return self._call(find_family(node.text), Call(node.text, node.text, []))
+            return self._call(find_maker(node.text), Call(node.text, node.text, []))
         if re.search("[a-z]{4}", node.text, re.I):
             raise ValueError(advice(node.text))
         read = quantity("a constant", node.text, "%" if "%" in node.text else "dB")
         return Typed(read.linear, _shown(*read), "power" if read.unit == "dB" else None)
 
-    def _call(self, family: Family, call: Call) -> Typed:
+    def _call(self, maker: Maker, call: Call) -> Typed:
         given, shown, parts = {}, [], []
-        for name, node in family.bind(call.arguments).items():
-            if family.is_scipys or name not in {"terms", "laws", *_LAWS}:
-                given[name], text = _value(family, name, node)
+        for name, node in maker.bind(call.arguments).items():
+            if maker.is_scipys or name not in {"terms", "laws", *_LAWS}:
+                given[name], text = _value(maker, name, node)
                 shown.append(f"{name}={text}")
             elif name in _LAWS:
                 parts.append(part := self._law(node))
@@ -128,10 +128,10 @@ class Reader:
                 some = self._terms(node) if name == "terms" else list(map(self._law, items))
                 given[name], parts = copies(some), parts + some
                 shown.append(f"[{', '.join(each.counted for each in some)}]")
-        kind = "amplitude" if family.name.removeprefix("scipy.") in NAMESAKES else kind_of(parts)
-        if family.is_fading:
+        kind = "amplitude" if maker.name.removeprefix("scipy.") in NAMESAKES else kind_of(parts)
+        if maker.is_fading:
             kind = "amplitude" if given.get("amplitude") else "power"
-        return Typed(family.make(**given), f"{family.name}({', '.join(shown)})", kind)
+        return Typed(maker.make(**given), f"{maker.name}({', '.join(shown)})", kind)
 
 
 def copies(terms: list[Typed]) -> list[Any]:
@@ -188,9 +188,9 @@ def _elements(node: Node) -> list[Node]:
     """Return a SciPy law with lists for arguments as one law for each element."""
     if not isinstance(node, Call):
         return [node]
-    family = find_family(node.name)
+    maker = find_maker(node.name)
     lengths = {len(each.items) for _, each in node.arguments if isinstance(each, List)}
-    if not lengths or not family.is_scipys or family.name == "poisson_binom":
+    if not lengths or not maker.is_scipys or maker.name == "poisson_binom":
         return [node]
     if len(lengths) > 1:
         raise ValueError(f"the lists in {node.text} differ in length")
@@ -204,9 +204,9 @@ def _elements(node: Node) -> list[Node]:
     ]
 
 
-def _value(family: Family, name: str, node: Node) -> tuple[Any, str]:
+def _value(maker: Maker, name: str, node: Node) -> tuple[Any, str]:
     """Return an argument that is no law, and its text as it was read."""
-    if name in _ARRAYS or (family.name, name) == ("poisson_binom", "p"):
+    if name in _ARRAYS or (maker.name, name) == ("poisson_binom", "p"):
         return read_array(name, node)
     word = node.text.lower()
     if name == "amplitude":
@@ -216,7 +216,7 @@ def _value(family: Family, name: str, node: Node) -> tuple[Any, str]:
     if name == "width" and word in ("inf", "np.inf"):
         return math.inf, "inf"
     in_db = name.endswith("_db")
-    is_ratio = in_db or (family.is_fading and name in _POWER_RATIOS)
+    is_ratio = in_db or (maker.is_fading and name in _POWER_RATIOS)
     read = quantity(name, node.text, "dB" if is_ratio else "%" if name == "p" else "")
     return read.number if in_db else read.linear, _shown(*read)
 
