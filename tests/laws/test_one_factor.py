@@ -147,3 +147,10 @@ def test_other_dependence_is_sent_to_estimate():
     row = 0.7 ** np.abs(np.subtract.outer(range(4), range(4)))
     with pytest.raises(ValueError, match=r"one common factor.*estimate"):
         rs.Sum(rs.correlated([stats.expon()] * 4, row))
+
+
+def test_it_is_sampled_as_a_law_without_bias():
+    law = rs.Sum(rs.correlated([stats.norm()] * 2, 0.5))
+    found = rs.estimate(law, rs.below(0), method="flex-soc", rng=1)
+    assert found.converged
+    assert abs(found.value - 0.5) < 4 * found.stderr

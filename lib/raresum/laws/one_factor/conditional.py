@@ -121,4 +121,4 @@ class _Conditional(Law):
             flaws = Flaws.located(source.flaws.at(odds > 0, -np.abs(odds)), tails)
         origin = Source(log_density)
         found = Density(panels, accuracy, origin, breaks=own.breaks, flaws=flaws, normalised=False)
-        return Piece(found, frame, Atoms.single(0.0, found.log_mass))
+        return Piece(found.as_share(found.log_mass), frame, Atoms.single(0.0, found.log_mass))
