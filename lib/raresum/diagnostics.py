@@ -2,7 +2,12 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class RareSumWarning(UserWarning):
@@ -17,8 +22,25 @@ class AccuracyWarning(RareSumWarning):
     """A deterministic value falls short of its accuracy, or contradicts an estimate."""
 
 
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """List the messages of this thread's warnings, in place of giving them.
+
+    `warnings.catch_warnings` would also take those of other threads.
+    """
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[RareSumWarning]) -> None:
     """Warn at the first line of the call stack that is outside this package."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith("raresum."):
