@@ -18,7 +18,7 @@ from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.engines.tabulated.expectation import LEAK, Expectation
 from raresum.engines.tabulated.quantiles import quantiles
 from raresum.numerics.arrays import Array, Mask, log_shares, log_sum, quiet_numpy
-from raresum.payoffs.base import Payoff
+from raresum.payoffs import Payoff
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH

@@ -11,7 +11,7 @@ from raresum.engines.tabulated.integrand import BULK, FramedPayoff
 from raresum.numerics.arrays import Array, Indices, log_sum, quiet_numpy
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE
-from raresum.payoffs.base import Function, Payoff, Tail
+from raresum.payoffs import Payoff, Tail
 from raresum.tables.atoms import Atoms
 from raresum.tables.density import CLIFF, MAX_DEPTH
 from raresum.tables.fitting import Accuracy
@@ -214,14 +214,13 @@ class Expectation:
         )
 
     def _values(self, x: Array) -> Array:
-        x = np.clip(x, *self.support)
-        return self.payoff.unchecked(x) if isinstance(self.payoff, Function) else self.payoff(x)
+        return self.payoff.unchecked(np.clip(x, *self.support))
 
     @cached_property
     @quiet_numpy
     def _hidden(self) -> float:
         """Bound what a user's function may hide where the table holds nothing."""
-        if not isinstance(self.payoff, Function) or self.payoff.is_plain:
+        if self.payoff.is_plain:
             return 0.0
         low, high = self.table.reach
         span = (high - low) or abs(high) or 1.0
@@ -252,7 +251,7 @@ def _at_atoms(atoms: Atoms, payoff: Payoff) -> tuple[Array, Array, Array]:
     """Return ln|g| and its sign at each atom, and where g is no number and is taken as 0."""
     if not len(atoms):
         return atoms.values, atoms.values, np.zeros(0, bool)
-    if not isinstance(payoff, Function):
+    if payoff.is_probability:
         return payoff.log_abs(atoms.values)[0], np.ones(len(atoms)), np.zeros(len(atoms), bool)
     values = payoff.unchecked(atoms.values)
     broken = ~np.isfinite(values)

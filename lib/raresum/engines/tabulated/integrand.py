@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raresum.numerics.arrays import LOG_RANGE, Array, Indices, quiet_numpy, subdivide
-from raresum.payoffs.base import Function, Payoff, Tail
+from raresum.payoffs import Payoff, Tail
 from raresum.tables.fitting import spanning
 from raresum.tables.table import Piece
 
@@ -52,9 +52,7 @@ class FramedPayoff:
         self.jumps = piece.copies.take(np.s_[:, None]).z(payoff.jumps)
         own = spanning(density.outline.ends, density.edges)
         found = (
-            self._probe(payoff, own, effort)
-            if isinstance(payoff, Function)
-            else np.tile(own, (count, 1))
+            np.tile(own, (count, 1)) if payoff.is_probability else self._probe(payoff, own, effort)
         )
         self.edges = np.hstack([found, np.clip(self.jumps, own[0], own[-1])])
 
@@ -81,7 +79,7 @@ class FramedPayoff:
     def _x(self, copy: Indices, z: Array) -> Array:
         return self.piece.copies.take(copy).x(z)
 
-    def _probe(self, function: Function, edges: Array, effort: float) -> Array:
+    def _probe(self, function: Payoff, edges: Array, effort: float) -> Array:
         """Return edges that catch g's jumps and kinks, and find where it is a number."""
         frame, curve = self.piece.frame, self.piece.density.curve
         every = np.arange(len(self.piece.shifts))[:, None]
@@ -114,7 +112,7 @@ class FramedPayoff:
         shared = np.concatenate([edges, self.reach, z[first:last:probes]])
         return np.hstack([np.tile(shared, (every.size, 1)), z[1:-1][order]])
 
-    def _continued(self, function: Function, end: float, side: int) -> Continuation:
+    def _continued(self, function: Payoff, end: float, side: int) -> Continuation:
         step = min(STEP, np.ptp(self.reach) / 8)
         every = np.arange(len(self.piece.shifts))
         logs = np.log(np.abs(function(self._x(every, end - side * step * np.arange(4)[:, None]))))
