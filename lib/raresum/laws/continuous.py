@@ -14,6 +14,7 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.formulas import Formula
 from raresum.laws.support import Support
 from raresum.numerics.arrays import (
+    EPSILON,
     LOG_RANGE,
     Array,
     Curve,
@@ -21,9 +22,10 @@ from raresum.numerics.arrays import (
     log_difference,
     log_shares,
     quiet_numpy,
+    subdivide,
 )
 from raresum.numerics.piecewise import Piecewise, end_slopes, fit, invert
-from raresum.numerics.rules import FINE
+from raresum.numerics.rules import COARSE, FINE
 from raresum.tables.atoms import NO_ATOMS, Atoms
 from raresum.tables.builder import Builder
 from raresum.tables.density import Density
@@ -39,6 +41,8 @@ UNEXPLAINED = 2e-9  # a survey's own error in a density's mass is less than this
 SUSPECT, REFUSED = 1e-6, 1e-3  # errors in that mass past which we look again, and give up
 ODDS_TOLERANCE = 3e-11  # of the interpolants that make tails and quantiles fast
 EXTRA_PANELS = 2000
+STEPS_PER_PANEL = 32  # of the envelope for rejection, which then keeps nine draws in ten
+HEADROOM = 0.01  # nats by which a density may rise between the nodes on such a step
 SPARE_DEPTH = 40.0  # a lognormal's table goes so much deeper than asked, which costs nothing
 
 
@@ -61,6 +65,31 @@ class Shape:
         return _interpolate(
             lambda odds: invert(curve, curve.edges, known, odds, 0), distinct(known)
         )
+
+    @cached_property
+    @quiet_numpy
+    def _envelope(self) -> tuple[Array, Array, Array, Array]:
+        """Steps above the density: their starts, widths, log-heights and shares of their area."""
+        edges = subdivide(self.density.edges, STEPS_PER_PANEL)
+        starts, widths = edges[:-1], np.diff(edges)
+        tops = self.density.curve.by_column(COARSE.points(starts, edges[1:])).max(axis=0) + HEADROOM
+        areas = widths * np.exp(tops)
+        kept = areas > EPSILON**2
+        return starts[kept], widths[kept], tops[kept], areas[kept] / areas[kept].sum()
+
+    @quiet_numpy
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw z, in no random order, by rejection. That needs no quantiles, which are dear."""
+        starts, widths, tops, shares = self._envelope
+        found = [NOTHING]
+        while size:
+            counts = rng.multinomial(size, shares)
+            z = starts.repeat(counts) + widths.repeat(counts) * rng.random(size)
+            found.append(
+                z[tops.repeat(counts) - self.density.curve(z) < rng.exponential(size=size)]
+            )
+            size -= found[-1].size
+        return np.concatenate(found)
 
     @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Density:
@@ -231,7 +260,10 @@ class Continuous(Law):
         return self.quantile(hazard + log_difference(0.0, -np.asarray(hazard, float)))
 
     def sample(self, size: Any, rng: np.random.Generator) -> Array:
-        return self.quantile(rng.logistic(size=size))
+        shares = [*np.exp([side.log_mass for side in self.sides]), self.cap]
+        *counts, capped = rng.multinomial(np.prod(size, dtype=int), shares / np.sum(shares))
+        parts = [s.frame.x(s.shape.sample(n, rng)) for s, n in zip(self.sides, counts, strict=True)]
+        return rng.permutation(np.concatenate([*parts, np.full(capped, self.upper)])).reshape(size)
 
     @quiet_numpy
     def quantile(self, log_odds: Array) -> Array:
