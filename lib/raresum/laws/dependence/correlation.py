@@ -1,4 +1,4 @@
-"""The correlation of normal scores: its checks, its repair, and its factors."""
+"""The correlation of normal scores: its checks, its repair, and its roots."""
 
 from functools import cached_property
 from typing import Any
@@ -6,44 +6,68 @@ from typing import Any
 import numpy as np
 
 from raresum.diagnostics import AccuracyWarning, warn
+from raresum.laws.dependence.factors import NOISE, factors_of, one_factor_of
 from raresum.numerics import checks
 from raresum.numerics.arrays import Array
 
-NOISE = 1e-11  # what floating-point arithmetic can leave in an entry
 SKEW = 1e-6  # how far a matrix computed in single precision can be from symmetric
 ROUNDING = 0.005  # what typing an entry to two decimals can change
 REPAIR = 1.5 * ROUNDING  # the most that a repair may move an entry
 REPAIR_STEPS = 100
+SMALL = 500  # the eigenvalues of a matrix up to this size take no time to speak of
 
 
 class Correlation:
-    """A checked correlation matrix. One number for all pairs is not expanded until it must be."""
+    """The checked correlation of some standard normals.
+
+    One number for all pairs, or a table of loadings, is not expanded to a matrix until it must be.
+    """
 
     def __init__(self, given: Any, size: int) -> None:
         self.size = size
         self.common: float | None = None
+        self._stated: Array | None = None  # the loadings, if they were given
         if np.isscalar(given) or given is None or getattr(given, "ndim", None) == 0:
             self.common = _common(given, size)
+        elif (table := _table(given, size)).shape[1] < size:
+            self._stated = _stated_loadings(table)
         else:
-            self.matrix = _semidefinite(_symmetric(given, size))
+            self.matrix = _symmetric(table)
+            # Factors prove a matrix valid, and far sooner than its eigenvalues do.
+            if size <= SMALL or self.factors is None:
+                self.matrix = _semidefinite(self.matrix)
 
     @cached_property
     def matrix(self) -> Array:
-        matrix = np.full((self.size, self.size), self.common, float)
+        if self._stated is None:
+            matrix = np.full((self.size, self.size), self.common, float)
+        else:
+            matrix = self._stated @ self._stated.T
         np.fill_diagonal(matrix, 1.0)
         return matrix
 
     @cached_property
     def loadings(self) -> Array | None:
-        """The b, from -1 to 1, for which entry (i, j) is b[i] b[j], or None if there is none.
-
-        Score i is then b[i] F + sqrt(1 - b[i]^2) E[i], where F and E are independent normals.
-        """
+        """The b, from -1 to 1, for which entry (i, j) is b[i] b[j], or None if there is none."""
         if self.common is not None and self.common >= 0:
             return np.full(self.size, np.sqrt(self.common) if self.size > 1 else 0.0)
         if self.common is not None and self.size > 2:
             return None
-        return _loadings(self.matrix - np.eye(self.size))
+        if self._stated is not None:
+            return self._stated.sum(1) if self._stated.shape[1] <= 1 else None
+        return one_factor_of(self.matrix)
+
+    @cached_property
+    def factors(self) -> Array | None:
+        """B, with a column for each of a few factors, for which entry (i, j) is B[i] . B[j].
+
+        Normal i is then B[i] . F + sqrt(1 - |B[i]|²) E[i], where F and E are independent normals.
+        """
+        if self.loadings is not None:
+            return self.loadings[:, None][:, : int(self.loadings.any())]
+        if self._stated is None and self.common is None:
+            return factors_of(self.matrix)
+        return self._stated
 
     @property
     def is_identity(self) -> bool:
@@ -51,11 +75,33 @@ class Correlation:
 
     @cached_property
     def root(self) -> Array:
-        """L, with L L' the matrix and as many columns as its rank, the largest first."""
+        """L, with L L' the matrix and as many columns as its rank.
+
+        Rounding decides the signs of eigenvectors, and their directions where eigenvalues repeat.
+        So this is the root that is nearest to a fixed matrix, which depends on neither.
+        """
         values, vectors = np.linalg.eigh(self.matrix)
         kept = values > NOISE * self.size / 100
-        root = (vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1]
+        root = vectors[:, kept] * np.sqrt(values[kept])
+        if kept.all():
+            root = root @ vectors.T
+        else:
+            fixed = np.random.default_rng(0).standard_normal(root.shape)
+            left, _, right = np.linalg.svd(root.T @ fixed)
+            root = root @ left @ right
         return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+    @property
+    def dimension(self) -> int:
+        """How many independent normals `combine` takes."""
+        return self.root.shape[1] if self.factors is None else sum(self.factors.shape)
+
+    def combine(self, normals: Array) -> Array:
+        """Turn independent normals, one draw to a column, into correlated ones."""
+        if self.factors is None:
+            return self.root @ normals
+        own = np.sqrt(np.maximum(1 - np.square(self.factors).sum(1, keepdims=True), 0))
+        return self.factors @ normals[self.size :] + own * normals[: self.size]
 
 
 def _common(given: Any, size: int) -> float:
@@ -70,20 +116,34 @@ def _common(given: Any, size: int) -> float:
     return number
 
 
-def _symmetric(given: Any, size: int) -> Array:
+def _table(given: Any, size: int) -> Array:
     try:
-        matrix = np.asarray(given)
+        table = np.asarray(given)
     except ValueError:
         raise ValueError("correlation must be a square matrix, but its rows differ") from None
-    if matrix.dtype.kind not in "iuf":
+    if table.dtype.kind not in "iuf":
         raise TypeError(f"correlation must be a number or a matrix of real numbers, not {given!r}")
-    if matrix.shape != (size, size):
+    if table.ndim != 2 or not 0 < table.shape[1] <= len(table) == size:
         raise ValueError(
-            f"correlation has the wrong size: {size} laws need one number or a {size} x {size} "
-            f"matrix, not shape {matrix.shape}"
+            f"correlation has the wrong size: {size} laws need one number, a {size} x {size} "
+            f"matrix, or {size} rows of loadings with a column for each factor, not shape "
+            f"{table.shape}"
         )
-    matrix = matrix.astype(float)
+    return table.astype(float)
 
+
+def _stated_loadings(table: Array) -> Array:
+    squares = np.square(table).sum(1)
+    if (faults := np.flatnonzero(~(squares <= 1 + SKEW))).size:
+        raise ValueError(
+            f"correlation has shape {table.shape}, so it is no square matrix but a table of "
+            f"loadings. The squares in a row may add up to at most 1, but those in row "
+            f"{faults[0]} add up to {squares[faults[0]]:g}"
+        )
+    return (table / np.sqrt(np.maximum(squares, 1))[:, None])[:, table.any(0)]
+
+
+def _symmetric(matrix: Array) -> Array:
     def refuse(faults: np.ndarray, rule: str) -> None:
         if faults.any():
             i, j = np.argwhere(faults)[0]
@@ -127,24 +187,3 @@ def _semidefinite(matrix: Array) -> Array:
         f"correlation is not positive semidefinite: its lowest eigenvalue is {lowest:.3g}, "
         "which is more than rounding to two decimals explains"
     )
-
-
-def _loadings(pairs: Array) -> Array | None:
-    """Solve pairs[i, j] = b[i] b[j] off the diagonal, which is given as 0."""
-    i, j = np.unravel_index(abs(pairs).argmax(), pairs.shape)
-    if abs(pairs[i, j]) <= NOISE:
-        return np.zeros(len(pairs))
-    k = abs(pairs[i] * pairs[j]).argmax()
-    # A third term fixes b[i]. Two terms alone may share their correlation in any way.
-    has_third = pairs[i, k] and pairs[j, k]
-    square = pairs[i, j] * pairs[i, k] / pairs[j, k] if has_third else abs(pairs[i, j])
-    if square <= 0:
-        return None
-    loadings = pairs[i] / np.sqrt(square)
-    loadings[i] = np.sqrt(square)
-    loadings = np.where(abs(loadings) > 1 - NOISE, np.sign(loadings), loadings)
-    misfit = np.outer(loadings, loadings) - pairs
-    np.fill_diagonal(misfit, 0.0)
-    if abs(misfit).max() > NOISE:
-        return None
-    return loadings if loadings.sum() >= 0 else -loadings

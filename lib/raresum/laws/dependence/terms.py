@@ -1,4 +1,4 @@
-"""What users pass as terms: laws joined by a Gaussian copula."""
+"""What users pass as terms: laws joined by a copula."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,42 +6,56 @@ from typing import Any
 
 from raresum.laws.base import Law
 from raresum.laws.convert import as_laws, as_terms
+from raresum.laws.dependence.copula import GAUSSIAN, Copula
 from raresum.laws.dependence.correlation import Correlation
 from raresum.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlated:
-    """Term i is the quantile of `terms[i]` at a normal score. Equal laws are one object."""
+    """Term i is the quantile of `terms[i]` at a normal score. Equal laws are one object.
+
+    The copula makes the scores from normals that have this correlation.
+    """
 
     terms: tuple[Law, ...]
     correlation: Correlation
+    copula: Copula = GAUSSIAN
 
     @property
     def loadings(self) -> Array | None:
-        """Each score's weight on the one factor that they share, or None if there is none."""
-        return self.correlation.loadings
+        """Each score's weight on the one normal factor that they share, if there is just that."""
+        return self.correlation.loadings if self.copula.is_gaussian else None
+
+    @property
+    def is_independent(self) -> bool:
+        return len(self.terms) == 1 or (self.copula.is_gaussian and self.correlation.is_identity)
 
     def __repr__(self) -> str:
-        return f"<{len(self.terms)} correlated terms>"
+        return f"<{len(self.terms)} correlated terms{self._under}>"
+
+    @property
+    def _under(self) -> str:
+        return "" if self.copula.is_gaussian else f", under {self.copula!r}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Vector:
-    """One term. Its components are joined as the terms of `Correlated` are."""
+    """One term, with several components."""
 
-    laws: tuple[Law, ...]
-    correlation: Correlation
+    components: Correlated
 
     def __repr__(self) -> str:
-        return f"<vector of {len(self.laws)} components>"
+        return f"<vector of {len(self.components.terms)} components{self.components._under}>"
 
 
 def correlated(terms: Any, correlation: Any) -> Correlated:
-    """Return terms joined by a Gaussian copula, to stand where `terms` does.
+    """Return terms joined by a copula, to stand where `terms` does.
 
-    `correlation` is that of the terms' normal scores, and so of the decibels for lognormals:
-    one number for all pairs, or a matrix. It may be negative or singular.
+    `correlation` is that of the terms' normal scores, and so of the decibels for lognormals. It
+    is one number for all pairs, or a matrix, which may be negative or singular. Or it is a table
+    of loadings, with a row for each term and a column for each of fewer independent factors. That
+    gives the Gaussian copula. One from `raresum.copulas` may stand in its place.
 
     >>> import raresum as rs
     >>> correlated([rs.lognormal_db(0, 3)] * 10, 0.5)
@@ -49,12 +63,11 @@ def correlated(terms: Any, correlation: Any) -> Correlated:
     """
     if isinstance(terms, Law):
         raise TypeError(f"terms must be a sequence of laws to be correlated, not {terms!r}")
-    laws = as_terms(terms)
-    return Correlated(laws, Correlation(correlation, len(laws)))
+    return _joined(as_terms(terms), correlation)
 
 
 def vector(laws: Any, correlation: Any) -> Vector:
-    """Return one vector term, whose components are joined by a Gaussian copula.
+    """Return one vector term, whose components are joined by a copula.
 
     `correlation` is as for `correlated`. A sequence of vectors stands where `terms` does in
     `estimate` and `scenarios`. They are independent of each other, and their sum is a vector.
@@ -65,8 +78,14 @@ def vector(laws: Any, correlation: Any) -> Vector:
     >>> print(f"{rs.estimate(pairs, rs.above([15, 18]), rtol=2e-3, rng=1).value:.1e}")
     5.6e-12
     """
-    components = as_laws(laws, "laws")
-    return Vector(components, Correlation(correlation, len(components)))
+    return Vector(_joined(as_laws(laws, "laws"), correlation))
+
+
+def _joined(laws: tuple[Law, ...], given: Any) -> Correlated:
+    if not isinstance(given, Copula):
+        return Correlated(laws, Correlation(given, len(laws)))
+    correlation = Correlation(given.correlation, len(laws))
+    return Correlated(laws, correlation, given if len(laws) > 1 else GAUSSIAN)
 
 
 def as_vectors(terms: Any) -> tuple[Vector, ...] | None:
@@ -81,9 +100,10 @@ def as_vectors(terms: Any) -> tuple[Vector, ...] | None:
     for index, term in enumerate(terms):
         if not isinstance(term, Vector):
             raise TypeError(f"terms[{index}] must be a vector, as other terms are, not {term!r}")
-        if len(term.laws) != len(vectors[0].laws):
+        own, first = (len(vector.components.terms) for vector in (term, vectors[0]))
+        if own != first:
             raise ValueError(
-                f"terms[{index}] has {len(term.laws)} components, but terms[0] has "
-                f"{len(vectors[0].laws)}: vectors must have the same length to be added"
+                f"terms[{index}] has {own} components, but terms[0] has {first}: vectors must "
+                "have the same length to be added"
             )
     return vectors

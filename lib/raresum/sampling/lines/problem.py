@@ -59,7 +59,7 @@ def plain_if_independent(terms: Any) -> Any:
     """Return terms with no correlation as a plain sequence, which every method takes."""
     if isinstance(terms, Iterator):  # which could be read only once
         return list(islice(terms, MAX_TERMS + 1))
-    if isinstance(terms, Correlated) and terms.correlation.is_identity:
+    if isinstance(terms, Correlated) and terms.is_independent:
         return terms.terms
     return terms
 
@@ -72,10 +72,10 @@ def _check_size(size: int, what: str) -> None:
 
 
 def _joined(vectors: tuple[Vector, ...]) -> Copula:
-    laws = [law for vector in vectors for law in vector.laws]
+    laws = [law for vector in vectors for law in vector.components.terms]
     _check_size(len(laws), "components in all")
-    root = linalg.block_diag(*(vector.correlation.root for vector in vectors))
-    return Copula(laws, root, len(vectors[0].laws))
+    root = linalg.block_diag(*(vector.components.correlation.root for vector in vectors))
+    return Copula(laws, root, len(vectors[0].components.terms))
 
 
 def _question(payoff: Payoff, copula: Copula) -> Question:
