@@ -50,7 +50,30 @@ def test_the_same_draws_leave_a_sampled_variance_no_slack(factor):
 
     other_draws = stored.assign(x=0.34)
     assert not list(differences(other_draws, fresh, columns))
-    assert list(differences(other_draws, fresh, columns, same_draws=True)) == [line]
+
+
+def test_each_row_shows_for_itself_whether_its_draws_are_the_same():
+    columns = {"x": SAMPLED, "variance": Sampled("Variance", rtol=0.75)}
+    fresh = pd.DataFrame({"x": [1 / 3] * 2, "error": 0.01, "variance": 2 / 3})
+    stored = fresh.assign(x=[(1 + 1e-14) / 3, 0.34], variance=[1 / 3, 0.7])
+    (line,) = differences(stored, fresh, columns)
+    assert line.startswith("line 2, sampled column variance")
+
+
+def test_one_experiment_in_a_row_does_not_speak_for_another():
+    spread = Sampled("Standard error", rtol=0.75)
+    columns = {"x": SAMPLED, "error": spread, "y": Sampled("y", stderr="dy"), "dy": spread}
+    fresh = pd.DataFrame({"x": [1 / 3], "error": [0.01], "y": [1 / 7], "dy": [0.01]})
+    stored = fresh.assign(y=0.14, dy=0.011)
+    assert not list(differences(stored, fresh, columns))
+    (line,) = differences(stored.assign(error=0.011), fresh, columns)
+    assert "column error" in line
+
+
+def test_a_nearly_exact_estimate_does_not_pass_for_the_same_draws():
+    columns = {"x": SAMPLED, "error": Sampled("Standard error", rtol=0.75)}
+    fresh = pd.DataFrame({"x": [1 / 3], "error": [1e-11]})
+    assert not list(differences(fresh.assign(x=1 / 3 + 1e-11, error=1.2e-11), fresh, columns))
 
 
 def test_equal_counts_do_not_show_that_the_draws_are_the_same():

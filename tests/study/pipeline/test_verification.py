@@ -33,7 +33,7 @@ def test_edited_numbers_are_named_but_noise_and_timings_are_not(source, out):
 
 def test_a_changed_standard_error_is_named(source, out):
     table = read_table(out / "data/means.csv")
-    table["mean"] += table["stderr"] / 10
+    table["mean"] *= 1 + 1e-14  # as another processor would round it
     table["stderr"] *= 1.5**0.5
     table.to_csv(out / "data/means.csv", index=False)
     assert ["column stderr" in line for line in found(source, out, "1")] == [True, True]

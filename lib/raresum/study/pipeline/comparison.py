@@ -9,21 +9,19 @@ from raresum.study.columns import Column, Deterministic, Sampled, Timing
 
 STANDARD_ERRORS = 4
 SAME_DRAWS_RTOL = 1e-3  # far above what rounding does to a sample variance, and below any fault
-COINCIDENCE = 1e-9  # other draws do not bring a whole column this close
+# Other draws do not bring an estimate this close, relative to itself and to its standard error.
+COINCIDENCE, COINCIDENT_ERRORS = 1e-9, 1e-4
 MOST_LINES = 20  # for one column; the rest are counted
 
 
 def differences(
-    stored: pd.DataFrame,
-    fresh: pd.DataFrame,
-    columns: Mapping[str, Column],
-    *,
-    same_draws: bool = False,
+    stored: pd.DataFrame, fresh: pd.DataFrame, columns: Mapping[str, Column]
 ) -> Iterator[str]:
     """Name what differs in the tables' shapes, and then in the rows and columns that they share.
 
     A sampled column with no standard error has a wide tolerance, for other random draws. It gets a
-    narrow one if the draws are the same: ``same_draws`` says so, or another column shows it.
+    narrow one in each row that shows its draws to be the same. The same seed does not ensure that,
+    since a sampler may choose otherwise after another processor's rounding.
     """
     if gone := [name for name in stored if name not in fresh]:
         yield f"columns stored, but not made: {', '.join(map(str, gone))}"
@@ -37,9 +35,9 @@ def differences(
         if name in stored and name in fresh and not isinstance(column, Timing)
     }
     stored, fresh = _paired(stored, fresh, shared)
-    sampled = [name for name, column in shared.items() if isinstance(column, Sampled)]
-    same_draws = same_draws or any(_repeats(stored[name], fresh[name]) for name in sampled)
+    sampled = {name: column for name, column in shared.items() if isinstance(column, Sampled)}
     for name, column in shared.items():
+        same_draws = _same_draws(name, stored, fresh, sampled)
         rows = np.flatnonzero(~_agreement(stored[name], fresh, column, same_draws))
         for row in rows[:MOST_LINES]:
             yield (
@@ -71,15 +69,30 @@ def _row_labels(table: pd.DataFrame) -> pd.Index:
     return pd.Index([str([x if isinstance(x, str) else f"{x:.6g}" for x in row]) for row in rows])
 
 
-def _repeats(stored: pd.Series, fresh: pd.Series) -> bool:
-    """Whether a sampled column came back whole. Counts and shares could do so by chance."""
-    old, new = _numbers(stored), _numbers(fresh)
-    has_many_digits = any(x != float(f"{x:.9g}") for x in new[np.isfinite(new)])
-    return has_many_digits and np.allclose(old, new, rtol=COINCIDENCE, atol=0, equal_nan=True)
+def _same_draws(
+    name: str, stored: pd.DataFrame, fresh: pd.DataFrame, sampled: Mapping[str, Sampled]
+) -> np.ndarray:
+    """The rows in which the estimates behind this column all came back to the last digits.
+
+    A row may hold several experiments, so a standard error goes by its own estimate alone.
+    """
+    estimates = [key for key, column in sampled.items() if column.stderr]
+    own = [key for key in estimates if sampled[key].stderr == name]
+    shown, refuted = np.zeros((2, len(fresh)), bool)
+    for key in own or estimates or sampled.keys() - {name}:
+        old, new, stderr = _numbers(stored[key]), _numbers(fresh[key]), sampled[key].stderr
+        error = _numbers(fresh[stderr]) if stderr else np.inf
+        # Counts and shares could come back by chance, and exact values always do.
+        is_telling = np.array([x != float(f"{x:.9g}") for x in new], bool) & (error > 0)
+        with np.errstate(invalid="ignore"):
+            repeats = abs(old - new) <= np.fmin(COINCIDENCE * abs(new), COINCIDENT_ERRORS * error)
+        shown |= is_telling & repeats
+        refuted |= is_telling & ~repeats & np.isfinite(new)
+    return shown & ~refuted
 
 
 def _agreement(
-    stored: pd.Series, table: pd.DataFrame, column: Deterministic | Sampled, same_draws: bool
+    stored: pd.Series, table: pd.DataFrame, column: Deterministic | Sampled, same_draws: np.ndarray
 ) -> np.ndarray:
     fresh = table[stored.name]
     old, new = _numbers(stored), _numbers(fresh)
@@ -89,8 +102,8 @@ def _agreement(
         if isinstance(column, Sampled) and column.stderr:
             # The recomputed error stands for both, so that editing the stored one excuses nothing.
             allowed += STANDARD_ERRORS * np.sqrt(2) * np.nan_to_num(_numbers(table[column.stderr]))
-        elif isinstance(column, Sampled) and same_draws:
-            allowed = np.minimum(allowed, SAME_DRAWS_RTOL * size)
+        elif isinstance(column, Sampled):
+            allowed = np.where(same_draws, np.minimum(allowed, SAME_DRAWS_RTOL * size), allowed)
     same_text = stored.map(str).to_numpy() == fresh.map(str).to_numpy()
     return same_text | (np.isfinite(gap) & (gap <= allowed))
 

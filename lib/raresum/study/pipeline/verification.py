@@ -73,11 +73,10 @@ def verify(
             if name in chosen:
                 expected |= {*record.tables, *record.figures}
                 made |= {*fresh.tables, *fresh.figures}
-                same_draws = (record.recipe, record.platform) == (recipe, this_platform())
-                if not same_draws:
+                if (record.recipe, record.platform) != (recipe, this_platform()):
                     report(f"Note: other code, versions or another platform made {name}'s results")
                 for table in (table for table in fresh.tables if table in stored):
-                    yield from _compared(table, fresh.tables[table], folder, work, same_draws)
+                    yield from _compared(table, fresh.tables[table], folder, work)
     yield from (f"{name}: stored, but not made" for name in sorted(expected - made))
     yield from (f"{name}: made, but not stored" for name in sorted(made - stored))
 
@@ -90,9 +89,7 @@ def _damage(record: NotebookRecord, folder: Path, report: Callable[[str], None])
             report(f"Note: the bytes of {path} have changed since it was written")
 
 
-def _compared(
-    name: str, table: TableRecord, folder: Path, work: Path, same_draws: bool
-) -> Iterator[str]:
+def _compared(name: str, table: TableRecord, folder: Path, work: Path) -> Iterator[str]:
     path = table_path(name)
     try:
         old = read_table(folder / path)
@@ -101,5 +98,5 @@ def _compared(
     except ValueError as error:
         yield f"{path}: unreadable: {error}"
         return
-    for text in differences(old, read_table(work / path), table.columns, same_draws=same_draws):
+    for text in differences(old, read_table(work / path), table.columns):
         yield f"{path}: {text}"
