@@ -14,7 +14,7 @@ from raresum.study.columns import Sampled
 from raresum.study.errors import InputError, MissingTablesError
 from raresum.study.pipeline.notebooks import PACKAGE, Notebook, missing_before, shipped_notebooks
 from raresum.study.records import TableRecord, file_hash
-from raresum.study.settings import changes, command_line, described, folder_name
+from raresum.study.settings import as_argument, changes, command_line, described, folder_name
 from raresum.study.stored import Label, StoredTable, stored_tables
 
 SCRATCH_VARIABLE = "RARESUM_SCRATCH"
@@ -112,7 +112,7 @@ class Scratch:
 
     def _command(self, notebook: Notebook) -> str:
         paths = (notebook.path, self.folder / notebook.path.name)
-        words = [_papermill(), *map(self.shortened, paths)]
+        words = [_papermill(), *(as_argument(Path(self.shortened(path))) for path in paths)]
         for key, value in self.changes.items():
             if isinstance(value, list):  # -p takes single values only
                 words += ["-y", f"{key}: {_yaml_list(value)}"]

@@ -2,11 +2,12 @@
 
 import hashlib
 import json
+import os
 import re
 import shlex
-import subprocess
 import sys
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 Setting = Mapping[str, Any]
@@ -52,4 +53,16 @@ def folder_name(setting: Setting) -> str:
 
 def command_line(words: Sequence[str]) -> str:
     """The words, quoted for this system's shell."""
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    """Quote what cmd or PowerShell would act on. `list2cmdline` quotes only for spaces."""
+    if re.fullmatch(r"[\w./\\:=+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|$)', lambda m: 2 * m[1] + ('\\"' if m[2] else ""), word) + '"'
+
+
+def as_argument(path: Path) -> str:
+    """A path as a word that no command takes for an option."""
+    return f".{os.sep}{path}" if str(path).startswith("-") else str(path)

@@ -9,14 +9,13 @@ Work in progress stays in the folder's ``.raresum/``:
 """
 
 import shutil
-import socket
-import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from uuid import uuid4
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from raresum.study.errors import InputError
 from raresum.study.pipeline.codebook import codebook
@@ -59,6 +58,11 @@ class ResultsFolder:
             _refuse_a_foreign_lock(self.state / "lock")
             report(f"Waiting for another run into {self.root} to end: it holds {lock.lock_file}")
             lock.acquire()
+        except OSError as error:
+            raise InputError(
+                f"cannot lock {self.root} against a second run: {error.strerror}. "
+                "If it is on a network disk without locks, give --out a folder on a local one"
+            ) from None
         try:
             self._deliver()
             yield
@@ -68,8 +72,9 @@ class ResultsFolder:
 
     def new_work_folder(self) -> Path:
         """Never a folder used before: a killed run's kernel may still be writing there."""
-        (self.state / "work").mkdir(exist_ok=True)
-        return Path(tempfile.mkdtemp(dir=self.state / "work"))
+        folder = self.state / "work" / uuid4().hex[:8]
+        folder.mkdir(parents=True)  # on Windows, files would keep mkdtemp's owner-only rights
+        return folder
 
     def published(self) -> dict[str, Result]:
         records = Manifest.read(self.root).notebooks
@@ -154,11 +159,19 @@ class ResultsFolder:
 def _refuse_a_foreign_lock(path: Path) -> None:
     """On a disk without ``flock`` the lock is a file that names a process and its host. Whether
     a process on another host still lives cannot be known, so the wait might never end."""
-    holder: list[str] = []
-    with suppress(OSError):
-        holder = path.read_text(encoding="utf-8", errors="replace").split()
-    if len(holder) > 1 and holder[1] != socket.gethostname():
+    if len(holder := _holder(path)) < 2:
+        return
+    # Only filelock knows how it names this host, which in a container has a suffix.
+    with SoftFileLock(ours := path.with_name(uuid4().hex)):
+        here = _holder(ours)
+    if holder[1] != here[1]:
         raise InputError(
             f"process {holder[0]} on {holder[1]} has locked this folder: "
             f"wait for that run, or if it has ended, delete {path}"
         )
+
+
+def _holder(lock: Path) -> list[str]:
+    with suppress(OSError):
+        return lock.read_text(encoding="utf-8", errors="replace").split()
+    return []

@@ -1,8 +1,11 @@
 """The manifest, which ties each stored file to all that it was made from."""
 
+import ast
 import hashlib
 import json
+import os
 import platform
+import re
 from collections.abc import Collection, Mapping
 from functools import cache
 from importlib.metadata import version
@@ -21,6 +24,7 @@ CODEBOOK_PATH = "data/README.md"
 PACKAGES = ("raresum", "numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill")
 # No notebook imports these parts of the package.
 WITHOUT_EFFECT = ("cli/", "study/publishing/", "study/contrast/")
+DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 ResultPath = Annotated[str, StringConstraints(pattern=r"^(data|figures|notebooks)/\w+\.\w+$")]
 
@@ -84,11 +88,43 @@ class Manifest(BaseModel):
 
 @cache
 def library_hash() -> str:
+    names = (path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
+    return _hash_of(PACKAGE, [name for name in names if not name.startswith(WITHOUT_EFFECT)])
+
+
+def _with_own_files(library: str, notebook: Notebook) -> str:
+    """Add the modules beside a user's notebook, and the files there that its code names."""
+    if (home := notebook.home) is None:
+        return library
+    modules = [*home.glob("*.py"), *(p for d in _packages(home) for p in d.rglob("*.py"))]
+    quoted = re.findall(r"""["']([^"'\n\0]{1,200})["']""", notebook.code)
+    names = {path.relative_to(home).as_posix() for path in modules}
+    names |= {name for name in quoted if os.path.isfile(home / name)}  # noqa: PTH113 (never raises)
+    return hashlib.sha256((library + _hash_of(home, names)).encode()).hexdigest()
+
+
+def _packages(folder: Path) -> list[Path]:
+    return [path.parent for path in folder.glob("*/__init__.py")]
+
+
+def _hash_of(folder: Path, names: Collection[str]) -> str:
     digest = hashlib.sha256()
-    for name in sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")):
-        if not name.startswith(WITHOUT_EFFECT):
-            digest.update(name.encode() + b"\0" + (PACKAGE / name).read_bytes())
+    for name in sorted(names):
+        content = (folder / name).read_bytes()
+        digest.update(name.encode() + b"\0" + (_code(content) if name.endswith(".py") else content))
     return digest.hexdigest()
+
+
+def _code(source: bytes) -> bytes:
+    """What Python runs of a module, which leaves out its comments, docstrings and layout."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return source
+    for node in ast.walk(tree):
+        if isinstance(node, DOCUMENTED) and ast.get_docstring(node, clean=False) is not None:
+            del node.body[0]
+    return ast.dump(tree).encode()
 
 
 def versions() -> dict[str, str]:
@@ -104,8 +140,8 @@ def recipe_of(notebook: Notebook, run: Mapping[str, Any]) -> Recipe:
     parameters = notebook.parameters(run)
     return Recipe(
         source_sha256=notebook.source_hash,
-        library_sha256=library_hash(),
-        seed=parameters.get("seed"),
+        library_sha256=_with_own_files(library_hash(), notebook),
+        seed=seed if isinstance(seed := parameters.get("seed"), int) else None,
         parameters=parameters,
         versions=versions(),
     )

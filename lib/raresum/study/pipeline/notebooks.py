@@ -15,17 +15,22 @@ from raresum.study.errors import InputError
 
 PACKAGE = Path(__file__).resolve().parents[2]
 INJECTED_TAG = "injected-parameters"
+LEFTOVER_NAME = r"^(Untitled\d*$|\.)|-Copy\d+$"
 
 
 @dataclass(frozen=True)
 class Notebook:
-    """A notebook as its author wrote it, less any parameters that a run injected."""
+    """A notebook as its author wrote it, less any parameters that a run injected.
+
+    A user's notebook runs in its ``home`` folder, where it may have modules and data of its own.
+    """
 
     path: Path
     node: nbformat.NotebookNode
+    home: Path | None = None
 
     @classmethod
-    def read(cls, path: Path) -> "Notebook":
+    def read(cls, path: Path, home: Path | None = None) -> "Notebook":
         try:
             node = nbformat.read(path, as_version=4)
         except (ValueError, nbformat.ValidationError) as error:
@@ -34,7 +39,7 @@ class Notebook:
         for number, cell in enumerate(node.cells):
             cell.setdefault("id", f"cell-{number}")  # before format 4.5, cells had no ids
         node.nbformat_minor = max(node.nbformat_minor, 5)
-        return cls(path, node)
+        return cls(path, node, home)
 
     @property
     def name(self) -> str:
@@ -52,12 +57,16 @@ class Notebook:
         return hashlib.sha256(json.dumps(cells).encode()).hexdigest()
 
     @property
+    def code(self) -> str:
+        return "\n".join(cell.source for cell in self.node.cells if cell.cell_type == "code")
+
+    @property
     def defaults(self) -> dict[str, Any]:
         """The keys and values of the parameters cell."""
         source = "\n".join(cell.source for cell in self.node.cells if "parameters" in tags(cell))
         try:
             return dict(map(_assignment, ast.parse(source).body))
-        except (SyntaxError, ValueError):
+        except (SyntaxError, TypeError, ValueError):
             raise InputError(
                 f"{self.path}: the parameters cell may hold only `key = literal` lines"
             ) from None
@@ -65,9 +74,8 @@ class Notebook:
     @property
     def needs(self) -> dict[str, list[str]]:
         """The tables that its calls of `Workspace.require` name, under the notebook of each."""
-        code = "\n".join(cell.source for cell in self.node.cells if cell.cell_type == "code")
         needs: dict[str, list[str]] = {}
-        for arguments in re.findall(r"(?m)^\w+\.require\(([^)]*)\)", code):
+        for arguments in re.findall(r"(?m)^\w+\.require\(([^)]*)\)", self.code):
             if names := re.findall(r"""["'](\w+)["']""", arguments):
                 needs.setdefault(names[0], []).extend(names[1:])
         return needs
@@ -89,12 +97,16 @@ def shipped_notebooks() -> list[Notebook]:
     return notebooks_in(folder)
 
 
-def notebooks_in(folder: Path) -> list[Notebook]:
-    # The pattern leaves out JupyterLab's `Untitled.ipynb` and `01_name-Copy1.ipynb`.
-    paths = [path for path in folder.glob("*.ipynb") if re.fullmatch(r"\d\d_\w+", path.stem)]
+def notebooks_in(folder: Path, home: Path | None = None) -> list[Notebook]:
+    """The notebooks in the order of their names, less JupyterLab's untitled ones and copies."""
+    paths = sorted(
+        path for path in folder.glob("*.ipynb") if not re.search(LEFTOVER_NAME, path.stem)
+    )
     if not paths:
         raise InputError(f"found no notebooks in {folder}")
-    return [Notebook.read(path) for path in sorted(paths)]
+    if odd := [path for path in paths if not re.fullmatch(r"\w+", path.stem)]:
+        raise InputError(f"{odd[0]}: rename it with letters, digits and _ alone, as in 01_name")
+    return [Notebook.read(path, home) for path in paths]
 
 
 def select(notebooks: Sequence[Notebook], only: Sequence[str]) -> set[str]:
@@ -103,7 +115,7 @@ def select(notebooks: Sequence[Notebook], only: Sequence[str]) -> set[str]:
     chosen = set()
     for word in (word.strip() for text in only for word in text.split(",")):
         typed = Path(word).stem.lower()
-        matches = [name for name in names if typed.zfill(2) in (name, name[:2], name[3:])]
+        matches = [name for name in names if typed.zfill(2) in _spellings(name)]
         if not matches:
             raise InputError(f"no notebook {word!r}: give the number or name of {', '.join(names)}")
         chosen.update(matches)
@@ -123,8 +135,15 @@ def missing_before(
     return (first & notebooks.keys()) - wanted
 
 
+def _spellings(name: str) -> list[str]:
+    return [name.lower().zfill(2), *re.split(r"(?<=^\d\d)_", name.lower())]
+
+
 def _assignment(statement: ast.stmt) -> tuple[str, Any]:
     match statement:
-        case ast.Assign(targets=[ast.Name(id=key)], value=value):
+        case (
+            ast.Assign(targets=[ast.Name(id=key)], value=value)
+            | ast.AnnAssign(target=ast.Name(id=key), value=ast.expr() as value)
+        ):
             return key, json.loads(json.dumps(ast.literal_eval(value)))
     raise ValueError(statement)
