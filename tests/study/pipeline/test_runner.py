@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from filelock import SoftFileLock
 
 from raresum.study.errors import InputError, NotebookError, OutOfOrderError
 from raresum.study.pipeline import manifest as manifests
@@ -324,10 +325,79 @@ def test_without_flock_another_hosts_lock_is_named_and_not_waited_for(source, ou
     assert run(source, out) == []
 
 
-@pytest.mark.parametrize(("name", "counts"), [("cli/study.py", False), ("exact/sum.py", True)])
+@pytest.mark.parametrize(("name", "counts"), [("cli/study.py", False), ("laws/sum.py", True)])
 def test_the_library_hash_covers_what_computes(tmp_path, monkeypatch, name, counts):
     monkeypatch.setattr(manifests, "PACKAGE", tmp_path)
     before = manifests.library_hash.__wrapped__()
     (tmp_path / name).parent.mkdir()
     (tmp_path / name).write_text("changed = True")
     assert (manifests.library_hash.__wrapped__() != before) == counts
+
+
+def test_the_library_hash_ignores_comments_docstrings_and_layout(tmp_path, monkeypatch):
+    monkeypatch.setattr(manifests, "PACKAGE", tmp_path)
+    hashes = []
+    for text in ["def f(): return 1", 'def f():\n  "One."\n  return 1  # why', "def f(): return 2"]:
+        (tmp_path / "module.py").write_text(text)
+        hashes.append(manifests.library_hash.__wrapped__())
+    assert hashes[0] == hashes[1] != hashes[2]
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_without_flock_this_hosts_lock_is_waited_for_however_it_is_named(source, out, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "no flock on this disk")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    monkeypatch.setattr("socket.gethostname", lambda: "nœud")  # which filelock spells otherwise
+    (out / ".raresum/lock").unlink(missing_ok=True)
+    other, lines = SoftFileLock(out / ".raresum/lock"), []
+    other.acquire()
+
+    def report(line):
+        lines.append(line)
+        other.release()
+
+    runner.reproduce(notebooks_in(source), {}, out, report=report)
+    assert lines[0].startswith("Waiting for another run")
+
+
+def test_a_disk_that_has_no_locks_to_give_is_named(source, out, monkeypatch):
+    def refused(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refused)
+    with pytest.raises(InputError, match=r"cannot lock .* No locks available.* local"):
+        run(source, out)
+
+
+def test_independent_notebooks_overlap_and_a_dependent_one_waits(source, out, gate):
+    # The third can end only while the second waits at the gate, which only the third opens.
+    opener = f"""
+        import pathlib, time
+        while not pathlib.Path({str(gate / "reached")!r}).exists():
+            time.sleep(0.05)
+        pathlib.Path({str(gate / "shut")!r}).unlink()
+    """
+    write_notebook(source / "03_opener.ipynb", "", opener)
+    ran = run(source, out, {"scale": 5.0, "gate": str(gate)}, jobs=2)
+    assert ran == ["01_means", "03_opener", "02_claims"]
+    assert ours(out) == 10
+    assert_whole(out)
+
+
+def test_a_failure_lets_the_notebook_beside_it_finish(source, out):
+    write_notebook(source / "00_fails.ipynb", "", "assert False")
+    with pytest.raises(NotebookError, match="00_fails"):
+        run(source, out, {"scale": 5.0}, jobs=2)
+    (source / "00_fails.ipynb").unlink()
+    assert "01_means" not in run(source, out, {"scale": 5.0})
+    assert ours(out) == 10
+
+
+def test_the_results_of_other_notebooks_are_not_replaced(out, tmp_path):
+    write_notebook(tmp_path / "mine/01_mine.ipynb", "")
+    before = contents(out)
+    with pytest.raises(InputError, match="results of other notebooks"):
+        run(tmp_path / "mine", out)
+    assert contents(out) == before

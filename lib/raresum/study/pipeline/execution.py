@@ -34,6 +34,16 @@ METADATA = {
 }
 
 
+_kernels: set[AsyncKernelManager] = set()  # those that are running
+
+
+def kill_kernels() -> None:
+    """End every notebook that this process is executing, from any thread."""
+    for kernel in _kernels.copy():
+        if process := getattr(kernel.provisioner, "process", None):
+            process.kill()
+
+
 def notebook_path(name: str) -> str:
     return f"notebooks/{name}.ipynb"
 
@@ -45,7 +55,7 @@ def execute(
     changed = {key: value for key, value in parameters.items() if value != notebook.defaults[key]}
     started: list[nbformat.NotebookNode] = []
     try:
-        with _kernel(assignment, cache) as kernel:
+        with _kernel(assignment, cache, notebook.home) as kernel:
             node = papermill.execute_notebook(
                 notebook.node,
                 None,
@@ -94,7 +104,7 @@ class _Manager(AsyncKernelManager):
 
 
 @contextmanager
-def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]:
+def _kernel(assignment: Assignment, cache: Path, home: Path | None) -> Iterator[AsyncKernelManager]:
     """A kernel of this very interpreter, blind to the user's kernels and settings."""
     cache.mkdir(parents=True, exist_ok=True)
     folders = ["IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "MPLCONFIGDIR", "TMPDIR", "XDG_CACHE_HOME"]
@@ -112,13 +122,15 @@ def _kernel(assignment: Assignment, cache: Path) -> Iterator[AsyncKernelManager]
         **_channels(),
     )
     run_sync(kernel.start_kernel)(
-        cwd=str(assignment.folder),
+        cwd=str(home or assignment.folder),
         env=environment,
         extra_arguments=["--HistoryManager.enabled=False", "--log-level=ERROR"],
     )
+    _kernels.add(kernel)
     try:
         yield kernel
     finally:
+        _kernels.discard(kernel)
         kernel.close_clients()
         run_sync(kernel.shutdown_kernel)(now=True)
 

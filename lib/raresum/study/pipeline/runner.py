@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from raresum.study.pipeline.manifest import (
     this_platform,
 )
 from raresum.study.pipeline.notebooks import Notebook, missing_before, select
+from raresum.study.pipeline.schedule import side_by_side
 from raresum.study.records import (
     FIGURE_FORMATS,
     Assignment,
@@ -37,9 +39,10 @@ def reproduce(
     only: Sequence[str] = (),
     force: bool = False,
     scheduler: str | None = None,
+    jobs: int = 1,
     report: Callable[[str], None] = print,
 ) -> None:
-    """Bring the results in ``out`` up to date.
+    """Bring the results in ``out`` up to date, with up to ``jobs`` notebooks at a time.
 
     A result that replaces nothing appears as soon as its notebook ends. Once one would replace an
     earlier result, all wait for the last notebook, so that a failure never mixes old with new.
@@ -49,6 +52,11 @@ def reproduce(
     folder = ResultsFolder(out, force=force, is_disposable=partial(_is_source, notebooks))
     with folder.locked(report):
         results = folder.published()
+        if results and results.keys().isdisjoint(recipes) and not force:
+            raise InputError(
+                f"{out} holds the results of other notebooks, such as {min(results)}: "
+                "give another --out, or let --force replace them"
+            )
         kept = {
             n.name: _tables(results[n.name]) for n in notebooks if _suits(results, n, parameters)
         }
@@ -56,40 +64,44 @@ def reproduce(
         if first := missing_before({n.name: n for n in notebooks}, chosen, usable.__contains__):
             raise OutOfOrderError(sorted(first))
         present = {path for result in results.values() for path in result.record.files}
-        tables: dict[str, Path] = {}
-        claimed: set[str] = set()
+        labels = {n.name: f"[{i}/{len(notebooks)}] {n.name}" for i, n in enumerate(notebooks, 1)}
+        settled = {n.name for n in notebooks} - chosen  # whose results are final
+
+        def suiting() -> list[Notebook]:
+            return [n for n in notebooks if n.name in settled and _suits(results, n, parameters)]
+
+        def prepare(notebook: Notebook) -> Callable[[], Result]:
+            name, recipe = notebook.name, recipes[notebook.name]
+            before = (_tables(results[n.name]) for n in suiting() if n.name < name)
+            tables = {table: path for each in before for table, path in each.items()}
+            current = (r for r in folder.reusable(name) if _is_current(r, recipe, tables))
+            if not force and (result := next(current, None)):
+                report(f"{labels[name]}: up to date, skipped")
+                return lambda: result
+            replaced = results[name].record.files if name in results else [notebook_path(name)]
+            folder.check_writable([*replaced, CODEBOOK_PATH])
+            report(f"{labels[name]}: running")
+            started[name] = time.perf_counter()
+            return partial(_run, notebook, recipe, tables, folder, scheduler)
+
+        started: dict[str, float] = {}
         holding = False
-        for number, notebook in enumerate(notebooks, start=1):
-            name, recipe, earlier = (
-                notebook.name,
-                recipes[notebook.name],
-                results.get(notebook.name),
-            )
-            if name in chosen:
-                label = f"[{number}/{len(notebooks)}] {name}"
-                current = (r for r in folder.reusable(name) if _is_current(r, recipe, tables))
-                if not force and (result := next(current, None)):
-                    report(f"{label}: up to date, skipped")
-                else:
-                    replaced = earlier.record.files if earlier else [notebook_path(name)]
-                    folder.check_writable([*replaced, CODEBOOK_PATH])
-                    report(f"{label}: running")
-                    start = time.perf_counter()
-                    result = _run(notebook, recipe, tables, folder, scheduler)
-                    if taken := sorted(result.record.tables.keys() & claimed):
-                        raise NotebookError(f"{name} saves {taken}, as an earlier notebook does")
+        with closing(
+            side_by_side([n for n in notebooks if n.name in chosen], prepare, jobs)
+        ) as finished:
+            for notebook, result in finished:
+                name, earlier = notebook.name, results.get(notebook.name)
+                if name in started:
+                    for other in suiting():
+                        _refuse_shared_tables(name, result, other, results[other.name])
                     result = folder.stage(name, result)
-                    report(f"{label}: done in {time.perf_counter() - start:.0f} s")
+                    report(f"{labels[name]}: done in {time.perf_counter() - started[name]:.0f} s")
                 results[name] = result
+                settled.add(name)
                 holding |= result != earlier and not present.isdisjoint(result.record.files)
                 if result != earlier and not holding:
                     folder.publish(results)
                     results = folder.published()
-            if _suits(results, notebook, parameters):
-                tables |= _tables(results[name])
-                # An older notebook may have saved a table that has since moved to a later one.
-                if results[name].record.recipe.source_sha256 == recipe.source_sha256:
-                    claimed |= results[name].record.tables.keys()
 
         folder.publish({name: r for name, r in results.items() if name in recipes or only})
         results = folder.published()
@@ -143,6 +155,14 @@ def _run(
         **dict(products),
     )
     return Result(record, work)
+
+
+def _refuse_shared_tables(name: str, result: Result, other: Notebook, its: Result) -> None:
+    # An older version of the other notebook may have saved a table that has since moved.
+    shared = sorted(result.record.tables.keys() & its.record.tables.keys())
+    if shared and its.record.recipe.source_sha256 == other.source_hash:
+        first, second = sorted([name, other.name])
+        raise NotebookError(f"{second} saves {shared}, as an earlier notebook does: {first}")
 
 
 def _suits(results: Mapping[str, Result], notebook: Notebook, run: Mapping[str, Any]) -> bool:

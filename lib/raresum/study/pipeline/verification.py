@@ -2,6 +2,8 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from raresum.study.errors import InputError, NotebookError
@@ -11,12 +13,31 @@ from raresum.study.pipeline.manifest import (
     MANIFEST_PATH,
     Manifest,
     NotebookRecord,
+    Recipe,
     recipe_of,
     this_platform,
 )
-from raresum.study.pipeline.notebooks import Notebook, missing_before, select
-from raresum.study.records import Assignment, TableRecord, has_hash, table_path
+from raresum.study.pipeline.notebooks import (
+    Notebook,
+    missing_before,
+    notebooks_in,
+    select,
+    shipped_notebooks,
+)
+from raresum.study.pipeline.schedule import side_by_side
+from raresum.study.records import Assignment, Products, TableRecord, has_hash, table_path
 from raresum.study.stored import read_table
+
+
+def makers(folder: Path) -> list[Notebook]:
+    """The notebooks behind a folder's results: the paper's, or else the copies that it holds."""
+    stored, shipped = Manifest.read(folder).notebooks, shipped_notebooks()
+    if not stored or any(notebook.name in stored for notebook in shipped):
+        return shipped
+    # By default the results lie inside the user's folder, beside any modules and data.
+    copies = folder.resolve() / "notebooks"
+    homes = (home for home in copies.parents if (home / f"{min(stored)}.ipynb").exists())
+    return notebooks_in(copies, next(homes, copies))
 
 
 def verify(
@@ -25,6 +46,7 @@ def verify(
     *,
     only: Sequence[str] = (),
     scheduler: str | None = None,
+    jobs: int = 1,
     report: Callable[[str], None] = print,
 ) -> Iterator[str]:
     """Yield each difference between the results in ``folder`` and a rerun with their parameters.
@@ -55,30 +77,45 @@ def verify(
     feeding = missing_before(by_name, chosen, current.__contains__) & records.keys()
     expected: set[str] = set()
     made: set[str] = set()
-    with tempfile.TemporaryDirectory(prefix="raresum-", ignore_cleanup_errors=True) as scratch:
-        for name in sorted(chosen | feeding):
-            record, work = records[name], Path(scratch, name)
-            recipe = recipe_of(by_name[name], record.recipe.parameters)
-            report(f"{name}: recomputing" + ("" if name in chosen else ", for its tables alone"))
+    recipes = {n: recipe_of(by_name[n], records[n].recipe.parameters) for n in chosen | feeding}
+
+    def prepare(notebook: Notebook) -> Callable[[], Products | NotebookError]:
+        name, work = notebook.name, Path(scratch, notebook.name)
+        report(f"{name}: recomputing" + ("" if name in chosen else ", for its tables alone"))
+        work.mkdir()
+        assignment = Assignment(folder=work, tables=tables, scheduler=scheduler)
+        return partial(_attempt, notebook, recipes[name], assignment)
+
+    with (
+        tempfile.TemporaryDirectory(prefix="raresum-", ignore_cleanup_errors=True) as scratch,
+        closing(side_by_side([by_name[n] for n in sorted(recipes)], prepare, jobs)) as finished,
+    ):
+        for notebook, fresh in finished:
+            name, record, work = notebook.name, records[notebook.name], Path(scratch, notebook.name)
             if name in chosen:
                 yield from _damage(record, folder, report)
-            work.mkdir()
-            assignment = Assignment(folder=work, tables=tables, scheduler=scheduler)
-            try:
-                fresh = execute(by_name[name], recipe.parameters, assignment, work.parent / "cache")
-            except NotebookError as error:
-                yield str(error)
+            if isinstance(fresh, NotebookError):
+                yield str(fresh)
                 continue
             tables |= {table: work / table_path(table) for table in fresh.tables}
             if name in chosen:
                 expected |= {*record.tables, *record.figures}
                 made |= {*fresh.tables, *fresh.figures}
-                if (record.recipe, record.platform) != (recipe, this_platform()):
+                if (record.recipe, record.platform) != (recipes[name], this_platform()):
                     report(f"Note: other code, versions or another platform made {name}'s results")
                 for table in (table for table in fresh.tables if table in stored):
                     yield from _compared(table, fresh.tables[table], folder, work)
     yield from (f"{name}: stored, but not made" for name in sorted(expected - made))
     yield from (f"{name}: made, but not stored" for name in sorted(made - stored))
+
+
+def _attempt(
+    notebook: Notebook, recipe: Recipe, assignment: Assignment
+) -> Products | NotebookError:
+    try:
+        return execute(notebook, recipe.parameters, assignment, assignment.folder.parent / "cache")
+    except NotebookError as error:
+        return error
 
 
 def _damage(record: NotebookRecord, folder: Path, report: Callable[[str], None]) -> Iterator[str]:
