@@ -14,6 +14,7 @@ from raresum.study.parameter_files import read_parameters
 from raresum.study.parameters import Parameters
 from raresum.study.pipeline import notebooks
 from raresum.study.pipeline.manifest import Manifest
+from raresum.study.settings import as_argument, command_line
 from toy_study import SET_UP, write_notebook
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
@@ -152,3 +153,53 @@ def test_an_absent_scheduler_is_named(monkeypatch):
         result = raresum(f"reproduce --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert result.exit_code == 2
     assert "no Dask scheduler answers" in result.stderr
+
+
+OWN = """
+    import pathlib, helper
+    size = helper.FACTOR * copy * float(pathlib.Path("input.txt").read_text())
+    study.save("own", pd.DataFrame({"size": [size]}), "", {"size": Deterministic("Size")})
+"""
+
+
+def test_a_users_folder_has_its_own_parameters_files_skipping_and_verify():
+    write_notebook(Path("mine/analysis.ipynb"), "copy: int = 2", SET_UP, OWN)
+    Path("mine/helper.py").write_text("FACTOR = 10")
+    Path("mine/input.txt").write_text("1")
+    line = "reproduce --notebooks mine --set copy=2.5"
+    assert "verdict" not in raresum(line).stdout
+    table = Path("mine/results/copy=2.5/data/own.csv")
+    assert table.read_text() == "size\n25.0\n"
+    assert "skipped" in raresum(line).stderr
+
+    Path("mine/input.txt").write_text("2")
+    checked = raresum("verify mine/results/copy=2.5")
+    assert (checked.exit_code, "stored 25.0, recomputed 50.0" in checked.stdout) == (1, True)
+    assert "running" in raresum(line).stderr
+    assert table.read_text() == "size\n50.0\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--set mesh=5", "cells list seed, quick, law"),
+        ("--set law=5", "law = 5: input should be a valid string"),
+        ("--only other", "no notebook 'other'"),
+    ],
+)
+def test_a_users_parameters_are_checked_before_anything_runs(line, message):
+    write_notebook(Path("mine/01_a.ipynb"), "law = 'expon'")
+    result = raresum(f"reproduce --notebooks mine {line}")
+    assert (result.exit_code, message in result.stderr) == (2, True)
+
+
+def test_a_notebook_whose_name_cannot_be_stored_is_not_passed_over():
+    write_notebook(Path("mine/my study.ipynb"), "")
+    assert "my study.ipynb: rename it" in raresum("reproduce --notebooks mine").stderr
+
+
+def test_printed_commands_survive_a_leading_dash_and_a_windows_shell(monkeypatch):
+    assert as_argument(Path("-x/a")) == f".{os.sep}{Path('-x/a')}"
+    monkeypatch.setattr(sys, "platform", "win32")
+    words = ["raresum", "R&D", "a=1,b=2", "my dir\\", 'law="x"']
+    assert command_line(words) == r'raresum "R&D" "a=1,b=2" "my dir\\" "law=\"x\""'

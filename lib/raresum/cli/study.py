@@ -1,5 +1,6 @@
-"""The commands that run the study: reproduce, params, verify and compare."""
+"""The commands that run the study: reproduce, params, verify, compare, new and figures."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +20,18 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Spread the heavy work over this Dask scheduler."),
 ]
+Notebooks = Annotated[
+    Path | None,
+    typer.Option("--notebooks", metavar="DIR", help="Your own notebooks, in place of the paper's."),
+]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=1,
+        help="Notebooks at a time. Default: one for each core, but 1 for your own notebooks.",
+    ),
+]
 
 
 @app.command()
@@ -28,7 +41,7 @@ def reproduce(
         typer.Option(
             metavar="DIR",
             help="Folder for the results. Default: results/, but a checkout itself for a full "
-            "run of the paper from its root.",
+            "run of the paper from its root, and results/ beside your own notebooks.",
         ),
     ] = None,
     params: Annotated[
@@ -56,27 +69,33 @@ def reproduce(
         ),
     ] = False,
     scheduler: Scheduler = None,
+    own: Notebooks = None,
+    jobs: Jobs = None,
 ) -> None:
     """Run the notebooks, and write their tables and figures."""
     params, sets, sweeps, only = params or [], sets or [], sweeps or [], only or []
     with bad_input(InputError, OSError):
         from raresum.study.pipeline import batch, runner, summary
-        from raresum.study.pipeline.notebooks import shipped_notebooks
-        from raresum.study.settings import command_line
+        from raresum.study.pipeline.notebooks import notebooks_in, shipped_notebooks
+        from raresum.study.settings import as_argument, command_line
 
-        runs = batch.plan(params, sets, sweeps, quick=quick, name_the_sets=out is None)
-        again = _words(out=[out], params=params, set=sets, sweep=sweeps, scheduler=[scheduler])
-        again += ["--quick"] * quick + ["--force"] * force
-        notebooks = shipped_notebooks()
+        notebooks = notebooks_in(own, own.resolve()) if own else shipped_notebooks()
+        runs = batch.plan(
+            params, sets, sweeps, quick=quick, name_the_sets=out is None, own=notebooks * bool(own)
+        )
+        again = _words(notebooks=[own], out=[out], params=params, set=sets, sweep=sweeps)
+        again += _words(scheduler=[scheduler]) + ["--quick"] * quick + ["--force"] * force
         root = notebooks[0].path.parent.parent
-        if out is None:
+        if out is None and own:
+            out = own / "results"
+        elif out is None:
             is_the_paper = not (params or sets or sweeps or quick)
             out = Path() if is_the_paper and root == Path.cwd().resolve() else Path("results")
         if (sets or sweeps) and not force:
             for name, parameters in runs.items():
                 batch.check_free(out / name, parameters)
         _greet(scheduler)
-        shipped = summary.shipped_verdicts(root)
+        shipped = None if own else summary.shipped_verdicts(root)
         failed = []
         for name, parameters in runs.items():
             folder = out / name
@@ -90,6 +109,7 @@ def reproduce(
                     only=only,
                     force=force,
                     scheduler=scheduler,
+                    jobs=_jobs(jobs, is_own=bool(own)),
                     report=tell,
                 )
             except OutOfOrderError as error:
@@ -103,7 +123,7 @@ def reproduce(
                 typer.echo(
                     "\n".join(["", *summary.summary(folder, parameters, before, shipped), ""])
                 )
-    if len(done := [str(out / name) for name in runs if out / name not in failed]) > 1:
+    if len(done := [as_argument(out / name) for name in runs if out / name not in failed]) > 1:
         typer.echo(f"To see what the settings did: {command_line(['raresum', 'compare', *done])}")
     if failed:
         tell(
@@ -126,20 +146,32 @@ def params() -> None:
 @app.command()
 def verify(
     folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="Folder of stored results.")
-    ] = Path(),
+        Path | None,
+        typer.Argument(
+            metavar="[DIR]",
+            help="Folder of stored results. Default: this one, or results/ in --notebooks.",
+        ),
+    ] = None,
     only: Only = None,
     scheduler: Scheduler = None,
+    own: Notebooks = None,
+    jobs: Jobs = None,
 ) -> None:
     """Recompute stored results, and name each difference."""
     from raresum.study.pipeline import verification
-    from raresum.study.pipeline.notebooks import shipped_notebooks
+    from raresum.study.pipeline.notebooks import notebooks_in
 
-    count = 0
+    count, folder = 0, folder or (own / "results" if own else Path())
     with bad_input(InputError, OSError):
         _greet(scheduler)
+        notebooks = notebooks_in(own, own.resolve()) if own else verification.makers(folder)
         for difference in verification.verify(
-            shipped_notebooks(), folder, only=only or [], scheduler=scheduler, report=tell
+            notebooks,
+            folder,
+            only=only or [],
+            scheduler=scheduler,
+            jobs=_jobs(jobs, is_own=notebooks[0].home is not None),
+            report=tell,
         ):
             typer.echo(difference)
             count += 1
@@ -172,6 +204,26 @@ def compare(
 
             figures = write(contrast, out)
             typer.echo(f"\nWrote comparison.csv, verdicts.csv and {figures} figures to {out}")
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Folder for the new study.")],
+) -> None:
+    """Start a study of your own, from a notebook that you then edit."""
+    from raresum.study.pipeline.starter import start_study
+    from raresum.study.settings import as_argument, command_line
+
+    with bad_input(InputError, OSError):
+        path = start_study(folder)
+    words = ["raresum", "reproduce", "--notebooks", as_argument(folder)]
+    typer.echo(f"Wrote {path}. Edit it, and run it with: {command_line(words)}")
+
+
+def _jobs(wanted: int | None, *, is_own: bool) -> int:
+    """A user's notebooks may pass files to each other unseen, so they take turns by default."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return wanted or (1 if is_own else cores or 1)
 
 
 def _words(**options: Sequence[object]) -> list[str]:

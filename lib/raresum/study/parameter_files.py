@@ -26,6 +26,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 TYPOGRAPHY = str.maketrans("−–“”‘’\u00a0\u202f", "--\"\"''  ", "\ufeff\u200b\x1a")
+OWN_MODEL = "OwnParameters"  # the name of a model that is made from a user's notebooks
 BOUNDS = {
     "minimum": "at least {}",
     "exclusiveMinimum": "above {}",
@@ -69,7 +70,7 @@ def checked(given: Mapping[str, Any], model: type[Model], source: str) -> Model:
     except ValidationError as error:
         problems += [_value_problem(detail, given) for detail in error.errors()]
     if problems:
-        raise InputError(f"{source}: " + "\n  ".join(problems))
+        raise InputError(f"{source}: " + "\n  ".join(dict.fromkeys(problems)))
     return parameters
 
 
@@ -120,14 +121,15 @@ def _syntax_hint(line: str, error: tomllib.TOMLDecodeError) -> str:
 def _key_problem(key: str, value: Any, model: type[BaseModel]) -> str | None:
     if isinstance(value, dict):
         return f"{key!r} is a section, but keys stand at the top level, as `raresum params` shows"
-    if key not in model.model_fields:
+    keys = [field.alias or name for name, field in model.model_fields.items()]
+    if key not in keys:
         typed = key.lower().replace("-", "_")
-        close = difflib.get_close_matches(typed, model.model_fields, n=2)
-        close = close or [name for name in model.model_fields if typed in name]
-        hint = " or ".join(map(repr, close))
-        return f"unknown key {key!r}: " + (
-            f"did you mean {hint}?" if close else "`raresum params` lists the keys"
-        )
+        close = difflib.get_close_matches(typed, keys, n=2) or [k for k in keys if typed in k]
+        if close:
+            return f"unknown key {key!r}: did you mean {' or '.join(map(repr, close))}?"
+        if model.__name__ == OWN_MODEL:
+            return f"unknown key {key!r}: the parameters cells list {', '.join(keys) or 'no keys'}"
+        return f"unknown key {key!r}: `raresum params` lists the keys"
     items = value if isinstance(value, list) else [value]
     if any(isinstance(item, float) and not math.isfinite(item) for item in items):
         return f"{key} = {value}: input should be finite"

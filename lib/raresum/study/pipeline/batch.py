@@ -5,10 +5,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel, Field, create_model
+
 from raresum.study.errors import InputError
-from raresum.study.parameter_files import checked, read_file, read_option
+from raresum.study.parameter_files import OWN_MODEL, checked, read_file, read_option
 from raresum.study.parameters import Parameters
 from raresum.study.pipeline.manifest import Manifest
+from raresum.study.pipeline.notebooks import Notebook
 from raresum.study.settings import Setting, described, folder_name, shown
 
 
@@ -19,8 +22,13 @@ def plan(
     *,
     quick: bool,
     name_the_sets: bool,
+    own: Sequence[Notebook] = (),
 ) -> dict[str, dict[str, Any]]:
-    """The checked parameters of each run, under the name of its folder."""
+    """The checked parameters of each run, under the name of its folder.
+
+    They are the paper's, or else those that the user's ``own`` notebooks list.
+    """
+    model = _parameters_of(own) if own else Parameters
     fixed = [read_option("--set", text) for text in sets]
     swept = [read_option("--sweep", text, several=True) for text in sweeps]
     keys = [key for key, _ in fixed + swept]
@@ -33,7 +41,8 @@ def plan(
         for values in product(*(values for _, values in swept)):
             overrides = dict(fixed) | dict(zip(dict(swept), values, strict=True))
             source = " with ".join(filter(None, [str(file or ""), _options(overrides)]))
-            parameters = checked(given | overrides, Parameters, source).model_dump(mode="json")
+            valid = checked(given | overrides, model, source)
+            parameters = valid.model_dump(mode="json", by_alias=True, exclude_unset=bool(own))
             parameters |= {"quick": True} if quick else {}
             setting = {key: parameters[key] for key in named}
             name = ",".join(filter(None, [file.stem if file else "", folder_name(setting)]))
@@ -56,6 +65,23 @@ def check_free(folder: Path, parameters: Setting) -> None:
             f"{folder} holds results made with {described(held)}: "
             "give another --out, or let --force replace them"
         )
+
+
+def _parameters_of(notebooks: Sequence[Notebook]) -> type[BaseModel]:
+    """A model in which each key takes values of the kind that its default has."""
+    defaults = {key: value for notebook in notebooks for key, value in notebook.defaults.items()}
+    # Aliases, because a user's key may be a name that pydantic keeps for itself.
+    fields: dict[str, Any] = {
+        f"key{place}": (_kind(default), Field(default, alias=key))
+        for place, (key, default) in enumerate(defaults.items())
+    }
+    return create_model(OWN_MODEL, **fields)
+
+
+def _kind(default: Any) -> Any:
+    if isinstance(default, bool | float | str | list):
+        return type(default)
+    return int | float if isinstance(default, int) else Any  # 4 may be a count, or 4 dB
 
 
 def _files(files: Sequence[Path]) -> dict[Path | None, dict[str, Any]]:

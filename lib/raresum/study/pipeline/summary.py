@@ -50,19 +50,12 @@ def shipped_verdicts(root: Path) -> dict[str, str]:
 
 
 def summary(
-    folder: Path, parameters: Setting, before: Snapshot, shipped: Mapping[str, str]
+    folder: Path, parameters: Setting, before: Snapshot, shipped: Mapping[str, str] | None
 ) -> Iterator[str]:
+    """``shipped`` is None for a user's own study, which judges no claims."""
     now = Snapshot.of(folder)
-    made_with = now.labels[CLAIMS].parameters if now.verdicts else {}
-    if now.verdicts and all(
-        parameters.get(key, value) == value for key, value in made_with.items()
-    ):
-        yield from _judged(now.verdicts, shipped)
-        if before.verdicts not in ({}, now.verdicts, shipped):
-            yield "Verdicts that have changed since this folder was last written:"
-            yield from _changed(now.verdicts, before.verdicts, "was")
-    else:
-        yield "No verdicts: the notebook that judges the claims has not run with these parameters."
+    if shipped is not None:
+        yield from _on_the_claims(now, before, parameters, shipped)
 
     shared = [name for name in now.tables if name in before.tables]
     if changed := [name for name in shared if now.differs_from(before, name)]:
@@ -78,6 +71,21 @@ def summary(
     }
     yield "Where to look:"
     yield from _aligned([(str(folder / k), v) for k, v in places.items() if (folder / k).exists()])
+
+
+def _on_the_claims(
+    now: Snapshot, before: Snapshot, parameters: Setting, shipped: Mapping[str, str]
+) -> Iterator[str]:
+    made_with = now.labels[CLAIMS].parameters if now.verdicts else {}
+    if now.verdicts and all(
+        parameters.get(key, value) == value for key, value in made_with.items()
+    ):
+        yield from _judged(now.verdicts, shipped)
+        if before.verdicts not in ({}, now.verdicts, shipped):
+            yield "Verdicts that have changed since this folder was last written:"
+            yield from _changed(now.verdicts, before.verdicts, "was")
+    else:
+        yield "No verdicts: the notebook that judges the claims has not run with these parameters."
 
 
 def _verdicts(table: pd.DataFrame) -> dict[str, str]:
