@@ -1,23 +1,74 @@
-"""What a law asks of the machinery that computes it.
+"""What laws and the engines that compute them ask of each other.
 
 An engine never warns. It returns each answer with an estimate of its relative error, and the law
 decides what to say. It may cache, but an answer must not depend on what was asked before, nor on
 what else is asked in the same call.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from raresum.numerics.arrays import Array
 from raresum.payoffs.base import Payoff
+from raresum.tables.builder import Builder
+from raresum.tables.table import Table
 
 AIM = 1e-7  # the relative error that engines work toward
 PROMISE = 1e-6  # the relative error past which a result comes with a warning
 FLOAT_DEPTH = 750.0  # exp(-FLOAT_DEPTH) is below every positive float
 
 INFINITE = "the expectation is infinite: the payoff grows as fast as the sum's tail falls"
+
+
+class Spread(NamedTuple):
+    """A law's mean and variance, and their relative error where they had to be integrated.
+
+    Either may be infinite, and the mean is NaN if both tails are too heavy for it.
+    """
+
+    mean: float
+    variance: float
+    error: float = 0.0
+
+
+class Computable(Protocol):
+    """All that an engine sees of a law. `laws.base.Law` says what each member means."""
+
+    has_atoms: bool
+    has_density: bool
+    size: float
+
+    @property
+    def parts(self) -> Sequence[Computable]: ...
+
+    @property
+    def lower(self) -> float: ...
+
+    @property
+    def upper(self) -> float: ...
+
+    @property
+    def known_spread(self) -> Spread | None: ...
+
+    @property
+    def kinks(self) -> int: ...
+
+    @property
+    def is_capped(self) -> bool: ...
+
+    @property
+    def has_branches(self) -> bool: ...
+
+    def support(self) -> tuple[float, float]: ...
+
+    def table(self, builder: Builder) -> Table: ...
+
+    def tree(self, translation: Any) -> Any: ...
 
 
 class Reading(NamedTuple):

@@ -1,43 +1,61 @@
-"""The default engine. It asks others in turn, until one can vouch for the answer."""
+"""The one choice between tables and the lattice.
 
-from __future__ import annotations
+Tables come first, then the lattice, then tables with a far larger budget. A law that is known to
+be rough skips the first step, and one that the lattice cannot take apart skips the second.
+"""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
 from raresum.engines import errors
-from raresum.engines.protocol import AIM, PROMISE, Engine, Reading, Value
+from raresum.engines.lattice.engine import LatticeEngine
+from raresum.engines.protocol import AIM, PROMISE, Computable, Engine, Reading, Value
+from raresum.engines.roughness import is_rough
 from raresum.engines.tabulated.engine import Hasty, Patient, Tabulated
 from raresum.numerics.arrays import Array
 from raresum.payoffs.base import Payoff
 from raresum.tables.atoms import TooRough
 
-if TYPE_CHECKING:
-    from raresum.laws.base import Law
-
 BEYOND_REACH = f"{errors.ROUGH}, or features too narrow for floating point, to be computed"
+
+T = TypeVar("T")
+
+
+def route(law: Computable, aim: float, *, hasty: bool = True) -> list[Tabulated | LatticeEngine]:
+    """Return the engines to try in turn. If `hasty`, tables give way wherever they are slower."""
+    if not law.has_branches:
+        tables = Tabulated(law, aim)
+        return [tables, Patient(tables)]
+    tables = (Hasty if hasty else Tabulated)(law, aim)
+    return [*([] if is_rough(law) else [tables]), LatticeEngine(law, aim), Patient(tables)]
+
+
+def with_first_able(
+    law: Computable, aim: float, use: Callable[[Tabulated | LatticeEngine], T]
+) -> T:
+    """Return `use` of the first engine for which the law is not too rough.
+
+    It serves samplers, which follow tables far more closely than a lattice, and so are not hasty.
+    """
+    for engine in route(law, aim, hasty=False):
+        with suppress(TooRough):
+            return use(engine)
+    raise refusal(law)
+
+
+def refusal(law: Computable) -> ValueError:
+    return ValueError(BEYOND_REACH)
 
 
 class Solver(Engine):
-    """Tables come first, then a lattice, then slow tables. A law known to be rough skips ahead."""
+    """The default engine. It asks those of the route in turn, until one vouches for the answer."""
 
-    def __init__(self, law: Law, aim: float = AIM) -> None:
-        self.law, self._aim, self._enough = law, aim, PROMISE * (aim / AIM)
-
-    @cached_property
-    def _engines(self) -> list[Engine]:
-        # The lattice needs the laws, as they need this module.
-        from raresum.engines.lattice.engine import LatticeEngine
-        from raresum.engines.lattice.roughness import is_rough
-
-        if self.law.is_leaf:
-            tables = Tabulated(self.law, self._aim)
-            return [tables, Patient(tables)]
-        tables, lattice = Hasty(self.law, self._aim), LatticeEngine(self.law, self._aim)
-        return [*([] if is_rough(self.law) else [tables]), lattice, Patient(tables)]
+    def __init__(self, law: Computable, aim: float = AIM) -> None:
+        self.law, self._enough = law, PROMISE * (aim / AIM)
+        self._engines = route(law, aim)
 
     def _read(self, ask: Callable[[Engine, Array], Reading], asked: Array) -> Reading:
         values, bounds = np.full(asked.size, np.nan), np.full(asked.size, np.nan)
@@ -57,7 +75,7 @@ class Solver(Engine):
             if (bounds <= self._enough).all():
                 break
         if np.isnan(values).any():
-            raise ValueError(BEYOND_REACH)
+            raise refusal(self.law)
         return Reading(values, bounds, causes[bounds.argmax()])
 
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
@@ -83,5 +101,5 @@ class Solver(Engine):
             if best.error <= self._enough or best.cause in errors.OF_THE_PAYOFF:
                 break
         if best is None:
-            raise ValueError(BEYOND_REACH)
+            raise refusal(self.law)
         return best

@@ -6,7 +6,7 @@ from raresum.engines.protocol import AIM, Value
 from raresum.engines.routing import Solver
 from raresum.engines.tabulated.engine import Tabulated
 from raresum.estimation.moments import Moments
-from raresum.laws.sum import Sum
+from raresum.laws.independent import IndependentSum
 from raresum.sampling.base import Sampler
 from raresum.sampling.problem import Problem
 from raresum.tables.atoms import TooRough
@@ -36,7 +36,7 @@ def objection(problem: Problem, sampler: Sampler, moments: Moments, error: float
         scale = math.exp(min(found.log_abs - moments.log_abs_mean, 50))
         return abs(found.sign * math.copysign(scale, moments.mean) - 1) <= limit * error + AIM
 
-    laws = len(problem.law.groups) if isinstance(problem.law, Sum) else 1
+    laws = len(problem.law.groups) if isinstance(problem.law, IndependentSum) else 1
     affordable = (laws - FREE_LAWS) * DRAWS_PER_LAW <= moments.size * problem.law.size
     if sampler.forecast is None and not affordable:
         return None

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raresum import progress
 from raresum.diagnostics import AccuracyWarning, warn
-from raresum.engines.protocol import FLOAT_DEPTH, INFINITE, PROMISE, Engine, Reading, Value
+from raresum.engines.lattice.translation import Branch, Translation
+from raresum.engines.protocol import (
+    AIM,
+    FLOAT_DEPTH,
+    INFINITE,
+    PROMISE,
+    Engine,
+    Reading,
+    Spread,
+    Value,
+)
 from raresum.engines.routing import Solver
+from raresum.laws.plotting import plot_tails
 from raresum.laws.support import Support
 from raresum.numerics import checks
 from raresum.numerics.arrays import EPSILON, Array, quiet_numpy
-from raresum.payoffs.base import Excess, Payoff, Tail, as_payoff
+from raresum.payoffs.base import Excess, Payoff, Power, Tail, as_payoff
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.table import Table
@@ -24,20 +36,10 @@ from raresum.tables.table import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MAX_NESTING = 100  # laws within laws. Each level takes a few of Python's 1,000 nested calls
 SAME_ODDS = 1e-11  # a level this close to the probability of an atom's tail is that probability
 VAGUE_MOMENT = "the moments of one of its parts could not be integrated well"
 BOUND_BROKEN = "it breaks the bound that the law's mean and variance set"
-
-
-class Spread(NamedTuple):
-    """A law's mean and variance, and their relative error where they had to be integrated.
-
-    Either may be infinite, and the mean is NaN if both tails are too heavy for it.
-    """
-
-    mean: float
-    variance: float
-    error: float = 0.0
 
 
 class Law(ABC):
@@ -49,34 +51,103 @@ class Law(ABC):
 
     _progress: bool | None = None
 
+    _aim = AIM
+
     # What each kind of law provides.
 
     has_atoms: bool
     has_density: bool
+    parts: tuple[Law, ...] = ()  # the distinct laws that it is made of
     size: float = 1.0  # about how many single terms one draw takes
-    has_quick_spread = True  # whether its mean and variance are cheap enough to check answers by
-    is_leaf = True  # whether engines see it whole, and not as a sum or mixture of its parts
+    nesting = 0
+
+    def __init__(self, *parts: Law) -> None:
+        """Record the laws that this one is made of. By default it has what any of them has."""
+        self.parts, self.nesting = parts, 1 + max((part.nesting for part in parts), default=-1)
+        if self.nesting > MAX_NESTING:
+            raise ValueError(
+                f"laws are nested too deeply: the limit is {MAX_NESTING} levels. "
+                "Give one mixture or sum all of its parts at once"
+            )
+        if parts:
+            self.has_atoms = any(part.has_atoms for part in parts)
+            self.has_density = any(part.has_density for part in parts)
+            self.size = sum(part.size for part in parts)
 
     @property
     @abstractmethod
-    def extent(self) -> Support: ...
-
-    @property
-    @abstractmethod
-    def spread(self) -> Spread:
-        """The mean and variance, from those of the parts."""
+    def extent(self) -> Support:
+        """The least and greatest values, and whether each is an atom."""
 
     @abstractmethod
     def table(self, builder: Builder) -> Table:
-        """Return the atoms and the tabulated density. Ask the builder for those of the parts."""
+        """Return the atoms and the tabulated density. Each part has a `usable_table`."""
 
     @abstractmethod
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Draw from the true law."""
 
+    # What it may provide, to be faster or to be checked more closely.
+
+    def closed_spread(self) -> Spread | None:
+        """Return the mean and variance if they can be had without this law's own table."""
+        return None
+
+    def tree(self, translation: Translation) -> Branch:
+        """Tell the lattice how the law is made. By default it is taken in whole, as a table."""
+        return translation.tabulated(self)
+
+    def make_engine(self, aim: float) -> Engine:
+        """Return what answers the law's questions, at a relative error of about `aim`."""
+        return Solver(self, aim)
+
+    @cached_property
+    def kinks(self) -> int:
+        """About how many kinks the density has, besides those of the branches of its tree."""
+        return 0 if self.has_branches else sum(part.kinks for part in self.parts)
+
+    # What engines and other laws use.
+
+    @property
+    def has_branches(self) -> bool:
+        """Whether the lattice takes it apart, and so needs no table of the whole."""
+        return bool(self.parts) and type(self).tree is not Law.tree
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether its density breaks off at an atom, as under a limit."""
+        return self.has_density and self.kinks > 0 and self.extent.upper_atom
+
+    @cached_property
+    def known_spread(self) -> Spread | None:
+        """The mean and variance if they are closed all the way down, and so can check answers."""
+        closed = all(part.known_spread is not None for part in self.parts)
+        return self.closed_spread() if closed else None
+
+    @cached_property
+    def spread(self) -> Spread:
+        return self.known_spread or self.closed_spread() or self.integrated_spread()
+
+    def integrated_spread(self) -> Spread:
+        mean = self.value_of(Power(0.0, 1))
+        if mean.infinite:
+            return Spread(mean.number, np.inf)
+        variance = self.value_of(Power(mean.number, 2))
+        return Spread(mean.number, variance.number, max(mean.error, variance.error))
+
+    def usable_table(self, builder: Builder) -> Table:
+        """Return a table that can stand for the truth, to make another law's table from."""
+        return builder.accurate.table(self)
+
     @cached_property
     def engine(self) -> Engine:
-        return Solver(self)
+        return self.make_engine(self._aim)
+
+    def aiming_at(self, aim: float) -> Self:
+        """Return the same law, whose engine works only to this relative error."""
+        law = copy(self)
+        law._aim = aim
+        return law
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "engine"}  # a cache
@@ -180,11 +251,9 @@ class Law(ABC):
                 result[index] = self.mean()
         return result[()]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw both tails on a logarithmic axis, and return the Matplotlib axes."""
-        from raresum.laws.plotting import plot_tails
-
-        return plot_tails(self, ax)
+        return plot_tails(self, ax, label)
 
     # From the engine's readings to answers that are vouched for.
 
@@ -198,13 +267,13 @@ class Law(ABC):
             return Reading(values, errors, "")
         found = self.engine.log_tail(x[asked], upper=upper, closed=closed, depth=depth)
         values[asked], errors[asked] = np.minimum(found.values, 0), found.errors
-        if not self.has_quick_spread:
+        if (spread := self.known_spread) is None:
             return Reading(values, errors, found.cause)
         # Cantelli's inequality knows nothing of the engine.
-        gap = np.maximum((x - self.spread.mean) * (1 if upper else -1), 0)
-        variance = max(self.spread.variance, np.finfo(float).tiny)  # it may have underflowed
+        gap = np.maximum((x - spread.mean) * (1 if upper else -1), 0)
+        variance = max(spread.variance, np.finfo(float).tiny)  # it may have underflowed
         log_bound = -np.logaddexp(0, 2 * np.log(gap) - np.log(variance))
-        broken = asked & (values > PROMISE + self.spread.error + log_bound)
+        broken = asked & (values > PROMISE + spread.error + log_bound)
         if broken.any():
             return Reading(values, np.where(broken, np.inf, errors), BOUND_BROKEN)
         return Reading(values, errors, found.cause)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from raresum.engines.lattice.translation import Branch, Translation
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
 from raresum.laws.counts import Count, as_count
-from raresum.laws.sum import sample_sums
+from raresum.laws.independent import sample_sums
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import times
@@ -19,9 +20,8 @@ from raresum.tables.table import Table
 class Compound(Law):
     """The sum of `count` independent copies of `term`."""
 
-    is_leaf = False
-
     def __init__(self, count: Count, term: Law) -> None:
+        super().__init__(term, count.law)
         self.count, self.term = count, term
         self.has_atoms = term.has_atoms or count.law.lower == 0
         self.has_density = term.has_density and count.law.upper > 0
@@ -38,9 +38,8 @@ class Compound(Law):
             for end, is_atom in self.term.extent.ends
         )
 
-    @cached_property
     @quiet_numpy
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         count, term = self.count.law.spread, self.term.spread
         if not count.mean or self.term.support() == (0, 0):
             return Spread(0.0, 0.0)
@@ -49,6 +48,9 @@ class Compound(Law):
 
     def table(self, builder: Builder) -> Table:
         return self.count.sum_of(builder.table(self.term), builder)
+
+    def tree(self, translation: Translation) -> Branch:
+        return self.count.tree(self.term, translation)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return sample_sums(self.term, self.count.sample(size, rng), rng)

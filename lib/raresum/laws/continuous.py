@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from raresum.engines.lattice.translation import Branch, Translation
 from raresum.laws.base import Law, Spread
 from raresum.laws.formulas import Formula
 from raresum.laws.support import Support
@@ -205,13 +206,16 @@ class Continuous(Law):
         """The x at which the density may not be smooth."""
         return np.sort(np.concatenate([s.frame.x(s.shape.density.breaks) for s in self.sides]))
 
+    @cached_property
+    def kinks(self) -> int:
+        return self.breaks.size
+
     @property
     def flaws(self) -> Flaws:
         """What is known to be wrong in the table of the side that lies higher."""
         return self.sides[-1].shape.density.flaws
 
-    @cached_property
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         return Spread(*spread_of(self.whole, ACCURACY.tolerance))
 
     def moment(self, order: float) -> float:
@@ -227,6 +231,9 @@ class Continuous(Law):
         return self._table(
             [builder.once(s, partial(s.tabulated, builder.accuracy)) for s in shapes]
         )
+
+    def tree(self, translation: Translation) -> Branch:
+        return translation.table(self.whole)
 
     @quiet_numpy
     def _table(self, densities: list[Density]) -> Table:
@@ -314,9 +321,8 @@ class LogNormal(Continuous):
     def breaks(self) -> Array:
         return NOTHING
 
-    @cached_property
     @quiet_numpy
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         mean = self.moment(1)
         return Spread(mean, float(np.square(mean) * np.expm1(self.sigma**2)))
 
@@ -327,6 +333,9 @@ class LogNormal(Continuous):
     def table(self, builder: Builder) -> Table:
         density = builder.once((LogNormal, self.sigma), lambda: self.tabulated(builder.accuracy))
         return Table(pieces=(Piece(density, Frame(0.0, np.inf, float(np.exp(self.mu)))),))
+
+    def tree(self, translation: Translation) -> Branch:
+        return translation.density(self.logpdf, self.support(), self.quantile)
 
     @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Density:

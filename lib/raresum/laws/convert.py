@@ -15,6 +15,7 @@ from raresum.laws.continuous import Continuous, LogNormal
 from raresum.laws.discrete import Discrete
 from raresum.laws.empirical import Empirical, constant, empirical
 from raresum.laws.formulas import Formula, formulas_of, is_discrete, scipy_name
+from raresum.laws.independent import IndependentSum
 from raresum.numerics import checks
 from raresum.tables.atoms import Atoms
 
@@ -56,11 +57,9 @@ def as_terms(terms: Any) -> tuple[Law, ...]:
 
 def _trials(p: Any, loc: float = 0.0) -> Law:
     """Return SciPy's `poisson_binom`, whose one parameter is a list, as the sum that it is."""
-    from raresum.laws.sum import Sum
-
     if np.ndim(p) != 1:
         raise ValueError("poisson_binom takes one list of probabilities")
-    return Sum([*as_laws(stats.bernoulli(p), "p"), loc])
+    return IndependentSum([*as_laws(stats.bernoulli(p), "p"), as_law(loc, "loc")])
 
 
 @contextmanager

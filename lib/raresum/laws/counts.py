@@ -5,6 +5,7 @@ logarithm of their mean. Any other count is summed over its values.
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from raresum.engines.lattice import counts as generating
+from raresum.engines.lattice.translation import Branch, Translation
 from raresum.engines.protocol import AIM, FLOAT_DEPTH
 from raresum.laws.base import Law
 from raresum.laws.convert import MAX_TERMS, as_law
@@ -46,9 +49,12 @@ class Count:
     def sum_of(self, term: Table, builder: Builder) -> Table:
         return series(builder.table(self.law), term, builder)
 
+    def tree(self, term: Law, translation: Translation) -> Branch:
+        return translation.listed_compound(self.law, term)
+
 
 @dataclass(frozen=True)
-class _Divisible(Count):
+class _Divisible(Count, ABC):
     """A count that is built by doubling. `shift` terms are certain, and come on top."""
 
     shift: int
@@ -60,13 +66,22 @@ class _Divisible(Count):
     def sum_of(self, term: Table, builder: Builder) -> Table:
         return builder.add(self._unshifted(term, builder), builder.power(term, self.shift))
 
-    def _unshifted(self, term: Table, builder: Builder) -> Table:
-        raise NotImplementedError
+    def tree(self, term: Law, translation: Translation) -> Branch:
+        return translation.compound(self._generating(), term, self.shift)
+
+    @abstractmethod
+    def _unshifted(self, term: Table, builder: Builder) -> Table: ...
+
+    @abstractmethod
+    def _generating(self) -> generating.Count: ...
 
 
 @dataclass(frozen=True)
 class Poisson(_Divisible):
     rate: float
+
+    def _generating(self) -> generating.Count:
+        return generating.Poisson(self.rate)
 
     def _unshifted(self, term: Table, builder: Builder) -> Table:
         # The terms that are atoms and the others come in independent Poisson numbers. Apart,
@@ -87,6 +102,9 @@ class Binomial(_Divisible):
     trials: int
     chance: float
 
+    def _generating(self) -> generating.Count:
+        return generating.Binomial(self.trials, math.log(self.chance) - math.log1p(-self.chance))
+
     def _unshifted(self, term: Table, builder: Builder) -> Table:
         return builder.power(_perhaps(term, special.logit(self.chance), builder), self.trials)
 
@@ -97,6 +115,9 @@ class NegativeBinomial(_Divisible):
 
     successes: float
     odds: float
+
+    def _generating(self) -> generating.Count:
+        return generating.NegativeBinomial(self.successes, self.odds)
 
     def _unshifted(self, term: Table, builder: Builder) -> Table:
         whole, fraction = divmod(self.successes, 1)

@@ -49,8 +49,7 @@ class Discrete(Law):
         lower, upper = plus(np.array(self._ends), self.loc).tolist()
         return Support(lower, upper, lower > -np.inf, upper < np.inf)
 
-    @cached_property
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         if self._trusted:
             mean, variance = self._stated_spread
             return Spread(mean + self.loc, variance if variance >= 0 else np.inf)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raresum.engines.lattice.translation import Branch, Translation
 from raresum.laws.base import Law, Spread
 from raresum.laws.support import Support
 from raresum.numerics import checks
@@ -31,12 +32,14 @@ class Empirical(Law):
     def extent(self) -> Support:
         return Support(float(self.atoms.values[0]), float(self.atoms.values[-1]), True, True)
 
-    @cached_property
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         return Spread(*self.atoms.mean_and_variance())
 
     def table(self, builder: Builder) -> Table:
         return Table(self.atoms)
+
+    def tree(self, translation: Translation) -> Branch:
+        return translation.table(Table(self.atoms))
 
     @quiet_numpy
     def sample(self, size: int, rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from raresum.engines.lattice.translation import Branch, Translation
 from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
@@ -13,7 +14,7 @@ from raresum.laws.support import Support
 from raresum.numerics import checks
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import past_ties, plus
-from raresum.payoffs.base import Function, Payoff, Power
+from raresum.payoffs.base import Function, Payoff
 from raresum.tables.builder import Builder
 from raresum.tables.clipping import clip
 from raresum.tables.table import Table
@@ -23,11 +24,12 @@ class Layer(Law):
     """min(max(X - `deductible`, 0), `width`), where X has the law `loss`. `top` ends the layer."""
 
     def __init__(self, loss: Law, deductible: float, width: float) -> None:
+        super().__init__(loss)
         self.loss, self.deductible, self.width = loss, deductible, width
         self.top = float(plus(deductible, width))
         self.has_atoms = loss.has_atoms or self.extent.lower_atom or self.extent.upper_atom
         self.has_density = loss.has_density and self.lower < self.upper
-        self.size = loss.size
+        self.kinks = 2 if self.has_density and self.extent.upper_atom else 0
 
     def __repr__(self) -> str:
         return f"<layer of {self.width:g} above {self.deductible:g}>"
@@ -49,16 +51,10 @@ class Layer(Law):
             low, high, lower_atom or lower < self.deductible, upper_atom or upper > self.top
         )
 
-    @cached_property
-    def spread(self) -> Spread:
-        mean = self.value_of(Power(0.0, 1))
-        if mean.infinite:
-            return Spread(np.inf, np.inf)
-        variance = self.value_of(Power(mean.number, 2))
-        return Spread(mean.number, variance.number, max(mean.error, variance.error))
+    def closed_spread(self) -> Spread:
+        return self.integrated_spread()  # over the loss, and so without the layer's table
 
-    @cached_property
-    def engine(self) -> Engine:
+    def make_engine(self, aim: float) -> Engine:
         return _ThroughLoss(self)
 
     def table(self, builder: Builder) -> Table:
@@ -67,6 +63,9 @@ class Layer(Law):
             builder.accurate.table(self.loss), self.deductible, self.top, builder.accuracy
         )
         return clipped.shifted(-self.deductible)
+
+    def tree(self, translation: Translation) -> Branch:
+        return translation.layer(self, self.loss, self.deductible, self.width)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.paid(self.loss.sample(size, rng))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raresum.engines.lattice.translation import Branch, Translation
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_laws
 from raresum.laws.support import Support
@@ -19,13 +20,10 @@ from raresum.tables.table import Table
 class Mixture(Law):
     """`log_weights` are the logarithms of the laws' probabilities."""
 
-    is_leaf = False
-
     def __init__(self, laws: Sequence[Law], log_weights: Array) -> None:
         possible = np.flatnonzero(log_weights > -np.inf)
         self.laws, self.log_weights = [laws[int(i)] for i in possible], log_weights[possible]
-        self.has_atoms = any(law.has_atoms for law in self.laws)
-        self.has_density = any(law.has_density for law in self.laws)
+        super().__init__(*self.laws)
         self.size = max(law.size for law in self.laws)
 
     def __repr__(self) -> str:
@@ -35,9 +33,8 @@ class Mixture(Law):
     def extent(self) -> Support:
         return Support.around(end for law in self.laws for end in law.extent.ends)
 
-    @cached_property
     @quiet_numpy
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         means, variances, errors = np.array([law.spread for law in self.laws]).T
         weights = np.exp(self.log_weights)
         mean = float((weights * means).sum())
@@ -46,6 +43,9 @@ class Mixture(Law):
 
     def table(self, builder: Builder) -> Table:
         return builder.mix([builder.table(law) for law in self.laws], self.log_weights)
+
+    def tree(self, translation: Translation) -> Branch:
+        return translation.choice(self.laws, self.log_weights)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         chosen = np.exp(self.log_weights).cumsum()[:-1].searchsorted(rng.random(size), "right")

@@ -1,17 +1,22 @@
-"""A picture of a law's two tails. Matplotlib is loaded only with this file."""
+"""A picture of a law's two tails. Matplotlib is loaded only to draw one."""
 
-import matplotlib.pyplot as plt
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
-from matplotlib.axes import Axes
 
-from raresum.laws.base import Law
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 POINTS = 300
 LEAST = 1e-12  # the smallest tail probability shown
 HEAVY = 300  # a range of so many interquartile ranges needs a logarithmic scale
 
 
-def plot_tails(law: Law, ax: Axes | None) -> Axes:
+def plot_tails(law: Any, ax: Axes | None, label: str | None) -> Axes:
+    import matplotlib.pyplot as plt
+
     ax = ax or plt.gca()
     low, first, third = law.ppf([LEAST, 0.25, 0.75])
     high = law.isf(LEAST)
@@ -25,9 +30,10 @@ def plot_tails(law: Law, ax: Axes | None) -> Axes:
     else:
         x = unit * np.sinh(np.linspace(np.arcsinh(low / unit), np.arcsinh(high / unit), POINTS))
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(unit)))
+    name = f"{label}: " if label else ""
     style = "default" if law.has_density else "steps-post"
-    ax.plot(x, law.cdf(x), "--", drawstyle=style, label="P(S ≤ x)")
-    ax.plot(x, law.sf(x), drawstyle=style, label="P(S > x)")
+    ax.plot(x, law.cdf(x), "--", drawstyle=style, label=name + "P(S ≤ x)")
+    ax.plot(x, law.sf(x), drawstyle=style, label=name + "P(S > x)")
     ax.set(xlabel="x", ylabel="probability", yscale="log", ylim=(LEAST, 2))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from raresum.engines.lattice.translation import Branch, Translation
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
 from raresum.laws.empirical import constant
@@ -18,12 +19,12 @@ from raresum.tables.table import Table
 
 class Product(Law):
     def __init__(self, first: Law, second: Law) -> None:
+        super().__init__(first, second)
         self.factors = first, second
         self.has_atoms = (first.has_atoms and second.has_atoms) or any(
             law.has_atoms and law.lower <= 0 <= law.upper for law in self.factors
         )
-        self.has_density = first.has_density or second.has_density
-        self.size = first.size + second.size
+        self.kinks = 0  # a product smooths them
 
     def __repr__(self) -> str:
         return "<product of two laws>"
@@ -37,9 +38,8 @@ class Product(Law):
             for b, b_atom in second
         )
 
-    @cached_property
     @quiet_numpy
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         a, b = (law.spread for law in self.factors)
         mean, error = a.mean * b.mean, a.error + b.error
         if not np.isfinite(mean):  # then a factor of both signs makes both tails heavy
@@ -62,8 +62,6 @@ class Product(Law):
 class Scaled(Product):
     """`law` times a number `factor` that is not 0."""
 
-    is_leaf = False
-
     def __init__(self, law: Law, factor: float) -> None:
         super().__init__(law, constant(factor))
         self.law, self.factor, self.size = law, factor, law.size
@@ -73,6 +71,9 @@ class Scaled(Product):
 
     def table(self, builder: Builder) -> Table:
         return builder.table(self.law).scaled(self.factor)
+
+    def tree(self, translation: Translation) -> Branch:
+        return translation.scaled(self.law, self.factor)
 
 
 def product(a: Any, b: Any) -> Law:

@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 from raresum.engines.contour.contour import log_nearer
 from raresum.engines.contour.spectrum import real_form
 from raresum.engines.contour.squares import Squares
-from raresum.engines.contour.tabulation import tabulated
+from raresum.engines.contour.tabulation import rays
 from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law, Spread
-from raresum.laws.continuous import Continuous
+from raresum.laws.continuous import Continuous, Shape, Side
 from raresum.laws.empirical import constant
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, log_difference, quiet_numpy
 from raresum.payoffs.base import Payoff
 from raresum.tables.builder import Builder
+from raresum.tables.survey import Source
 from raresum.tables.table import Table
 
 UNSETTLED = "its contour integral did not settle"
@@ -35,22 +36,25 @@ class QuadraticForm(Law):
     def __repr__(self) -> str:
         return f"<quadratic form of rank {self.squares.degrees.sum():,.0f}>"
 
-    @cached_property
-    def engine(self) -> Engine:
+    def make_engine(self, aim: float) -> Engine:
         return _Contour(self)
 
     @cached_property
     def tabulated(self) -> Continuous:
         """The same law as a table, which is made once and is then fast at any number of points."""
-        return tabulated(self.squares, self.unit)
+        return Continuous(
+            [
+                Side(Shape(density, Source(density.curve)), frame, log_mass)
+                for density, frame, log_mass in rays(self.squares, self.unit)
+            ]
+        )
 
     @cached_property
     def extent(self) -> Support:
         lower, upper = self.squares.support
         return Support(self.unit * lower + 0.0, self.unit * upper + 0.0)
 
-    @cached_property
-    def spread(self) -> Spread:
+    def closed_spread(self) -> Spread:
         return Spread(self.unit * self.squares.mean, self.unit * self.squares.variance * self.unit)
 
     def table(self, builder: Builder) -> Table:

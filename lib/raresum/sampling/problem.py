@@ -8,6 +8,7 @@ from raresum.laws.base import Law
 from raresum.laws.compound import Compound
 from raresum.laws.continuous import Continuous
 from raresum.laws.counts import Count
+from raresum.laws.independent import IndependentSum
 from raresum.laws.sum import Sum
 from raresum.payoffs.base import Payoff, as_payoff
 
@@ -26,7 +27,7 @@ class Problem:
     def of(cls, terms: Any, payoff: Any) -> "Problem":
         checked = as_payoff(payoff)
         law: Law = Sum(terms)
-        while isinstance(law, Sum) and len(law.terms) == 1:
+        while isinstance(law, IndependentSum) and len(law.terms) == 1:
             law = law.terms[0]
         return cls(law, checked)
 
@@ -52,6 +53,6 @@ class Problem:
 
 
 def _flattened(law: Law, open_sums: bool = True) -> tuple[Law, ...]:
-    if not (open_sums and isinstance(law, Sum)):
+    if not (open_sums and isinstance(law, IndependentSum)):
         return (law,)
     return tuple(part for term in law.terms for part in _flattened(term))

@@ -11,10 +11,10 @@ from raresum.engines.lattice import counts, heavy, tree
 from raresum.engines.lattice.combs import combs
 from raresum.engines.lattice.cutting import Cutter
 from raresum.engines.lattice.grid import Grid
-from raresum.engines.lattice.roughness import is_rough
 from raresum.engines.lattice.series import Series, extrapolated
 from raresum.engines.lattice.steps import in_steps
 from raresum.engines.lattice.tilting import LEEWAY, window
+from raresum.engines.roughness import is_rough
 from raresum.sampling.tilted.steering import Finder, Groups
 
 

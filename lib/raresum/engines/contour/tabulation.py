@@ -7,7 +7,6 @@ import numpy as np
 from raresum.engines.contour.contour import log_nearer
 from raresum.engines.contour.spectrum import FAR_CENTRE
 from raresum.engines.contour.squares import Squares
-from raresum.laws.continuous import Continuous, Shape, Side
 from raresum.numerics.arrays import LOG_RANGE, Array, distinct, log_difference, quiet_numpy
 from raresum.tables.density import MAX_DEPTH, Density
 from raresum.tables.fitting import NOTHING, first_edges, spanning, tabulate
@@ -21,8 +20,11 @@ MAX_PANELS = 1000
 
 
 @quiet_numpy
-def tabulated(squares: Squares, unit: float) -> Continuous:
-    """Return `unit` times the squares, as one or two rays from the one point that is not smooth."""
+def rays(squares: Squares, unit: float) -> list[tuple[Density, Frame, float]]:
+    """Return `unit` times the squares, as one or two rays from the one point that is not smooth.
+
+    Each is a table, its frame, and the logarithm of its share of the law.
+    """
     near = abs(squares.mean - squares.vertex) < FAR_CENTRE * np.sqrt(squares.variance)
     cut = squares.vertex if near else squares.mean
     moved, sides = replace(squares, constant=squares.constant - cut), []
@@ -30,8 +32,8 @@ def tabulated(squares: Squares, unit: float) -> Continuous:
         if (found := _ray(moved.scaled(sign))) is not None:
             density, scale, log_mass = found
             frame = Frame(unit * cut + 0.0, sign * np.inf, sign * scale * unit)
-            sides.append(Side(Shape(density, Source(density.curve)), frame, log_mass))
-    return Continuous(sides)
+            sides.append((density, frame, log_mass))
+    return sides
 
 
 def _ray(squares: Squares) -> tuple[Density, float, float] | None:

@@ -14,9 +14,8 @@ from raresum.engines.lattice.questions import Lattice
 from raresum.engines.lattice.series import Found
 from raresum.engines.lattice.steps import Units
 from raresum.engines.lattice.translation import Translation
-from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Computable, Engine, Reading, Value
 from raresum.engines.tabulated.integrand import BULK
-from raresum.laws.base import Law
 from raresum.numerics.arrays import Array, log_shares, quiet_numpy
 from raresum.payoffs.base import Function, Payoff
 
@@ -28,7 +27,7 @@ CAUSES = COARSE, errors.FLAWED, errors.SHALLOW, errors.LOOSE
 class LatticeEngine(Engine):
     """It raises `TooRough` if a part that it can only take as a table is too rough for one."""
 
-    def __init__(self, law: Law, aim: float = AIM) -> None:
+    def __init__(self, law: Computable, aim: float = AIM) -> None:
         self.law, self.aim = law, aim
 
     @cached_property

@@ -1,27 +1,20 @@
-"""From a law to its tree. A kind of law that is unknown here comes in through its table."""
+"""From a law to its tree. The law says how it is made, by calling one of `Translation`'s steps."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from raresum.engines.lattice import clipping, counts, tree
 from raresum.engines.lattice.questions import Lattice
-from raresum.engines.lattice.roughness import is_rough
 from raresum.engines.lattice.tree import Atoms, Density, Node
-from raresum.engines.protocol import FLOAT_DEPTH
-from raresum.laws import counts as count_laws
-from raresum.laws.base import Law
-from raresum.laws.compound import Compound
-from raresum.laws.continuous import Continuous, LogNormal
-from raresum.laws.empirical import Empirical
-from raresum.laws.layer import Layer
-from raresum.laws.mixture import Mixture
-from raresum.laws.product import Scaled
-from raresum.laws.sum import Sum
+from raresum.engines.protocol import FLOAT_DEPTH, Computable
+from raresum.engines.roughness import is_rough
 from raresum.numerics.arrays import Array, Curve
 from raresum.numerics.ties import plus, times
 from raresum.tables import atoms, flaws
@@ -36,91 +29,40 @@ ACCURACY = Accuracy(FLOAT_DEPTH + 50, 1e-10)  # of a leaf's table, which stands 
 LANDMARKS = np.array([-30.0, -10, -3, 0, 3, 10, 30])  # log-odds that show where a density lies
 
 
+class Branch(NamedTuple):
+    """The tree of one part of a law, and the mass that it may misplace."""
+
+    node: Node
+    loose: Loose = Loose()
+
+
 class Translation:
-    """A law's `tree`, and what its leaves are known to get wrong.
+    """A law's `tree`, and what its leaves are known to get wrong. A shared part is made once.
 
     They have `flaws`, miss what lies below exp(-`depth`), and may misplace the `loose` mass.
     If `blurred`, some of the law's atoms are held as a density.
     """
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Computable) -> None:
         self.flaws, self.depth = flaws.NONE, MAX_DEPTH
         self.blurred, self._has_atoms = False, law.has_atoms
         self._builder = Builder(ACCURACY)
-        self._made: dict[Law, tuple[Node, Loose]] = {}
-        self.tree, self.loose = self._of(law)
+        self._made: dict[Computable, Branch] = {}
+        self.tree, self.loose = self.of(law)
 
-    def _of(self, law: Law) -> tuple[Node, Loose]:
+    def of(self, law: Computable) -> Branch:
         if law not in self._made:
-            node, loose = self._made_of(law)
-            assert node is not None
-            self._made[law] = node, loose
+            self._made[law] = law.tree(self)
         return self._made[law]
 
-    def _made_of(self, law: Law) -> tuple[Node | None, Loose]:
-        match law:
-            case Sum():
-                parts = [(*self._of(part), copies) for part, copies in law.groups.items()]
-                loose = Loose.joined(_among(own, n, law) for _, own, n in parts)
-                return tree.total((node, copies) for node, _, copies in parts), loose
-            case Mixture():
-                nodes, losses = zip(*map(self._of, law.laws), strict=True)
-                weighted = zip(losses, law.log_weights, strict=True)
-                loose = Loose.joined(o._replace(log_mass=o.log_mass + w) for o, w in weighted)
-                return tree.choice(nodes, law.log_weights), loose
-            case Compound():
-                return self._compound(law)
-            case Scaled():
-                node, loose = self._of(law.law)
-                self.flaws |= self.flaws.facing(1 if law.factor > 0 else -1)
-                ends = sorted(law.factor * end for end in loose[1:])
-                return node.scaled(law.factor), Loose(loose.log_mass, *ends) if loose else loose
-            case Empirical():
-                return _of_atoms(law.atoms), Loose()
-            case LogNormal():
-                return Density.of(law.logpdf, law.support(), hints=law.quantile(LANDMARKS)), Loose()
-            case Continuous():
-                return self._tabulated(law.whole)
-            case Layer():
-                return self._layer(law)
-        return self._tabulated(self._table(law))
+    # Leaves.
 
-    def _table(self, law: Law) -> Table:
-        self.depth = min(self.depth, ACCURACY.depth)
-        return self._builder.table(law)
+    def tabulated(self, law: Computable) -> Branch:
+        """Take a law in whole, through its table."""
+        return self.table(self._table(law))
 
-    def _layer(self, law: Layer) -> tuple[Node | None, Loose]:
-        if not is_rough(law.loss):
-            with suppress(TooRough):
-                return self._tabulated(self._table(law))
-        loss, loose = self._of(law.loss)
-        node, error, graininess = clipping.clipped(Lattice(loss), law.deductible, law.width)
-        # A density in the sum smooths the grain away.
-        self.blurred |= self._has_atoms and law.loss.has_atoms
-        self.flaws |= flaws.Flaws.throughout(error + self._has_atoms * graininess)
-        self.depth = min(self.depth, clipping.DEPTH)
-        return node, Loose(loose.log_mass, *law.support()) if loose.low < law.top else Loose()
-
-    def _compound(self, law: Compound) -> tuple[Node | None, Loose]:
-        term, loose = self._of(law.term)
-        loose, count = _among(loose, law.count.law.spread.mean, law), law.count
-        own: counts.Count
-        match count:
-            case count_laws.Poisson():
-                own, certain = counts.Poisson(count.rate), count.shift
-            case count_laws.Binomial():
-                log_odds = math.log(count.chance) - math.log1p(-count.chance)
-                own, certain = counts.Binomial(count.trials, log_odds), count.shift
-            case count_laws.NegativeBinomial():
-                own, certain = counts.NegativeBinomial(count.successes, count.odds), count.shift
-            case _:
-                table = self._table(count.law)
-                own, certain = counts.Listed(table.atoms.values, table.atoms.log_masses), 0
-                least = times(table.loose.low, law.term.lower) if law.lower >= 0 else law.lower
-                loose = Loose.joined([loose, Loose(table.loose.log_mass, float(least), law.upper)])
-        return tree.total([(tree.compound(own, term), 1), (term, certain)]), loose
-
-    def _tabulated(self, table: Table) -> tuple[Node | None, Loose]:
+    def table(self, table: Table) -> Branch:
+        """Take in a table that holds its law at every depth."""
         self.flaws |= flaws.Flaws.throughout(table.doubt)
         parts = [_of_piece(piece) for piece in table.pieces]
         log_weights = [piece.shifts.log_mass for piece in table.pieces]
@@ -129,7 +71,69 @@ class Translation:
         if len(table.atoms):
             parts.append(_of_atoms(table.atoms))
             log_weights.append(table.atoms.log_mass)
-        return tree.choice(parts, np.array(log_weights) - table.log_mass), table.loose
+        return _branch(tree.choice(parts, np.array(log_weights) - table.log_mass), table.loose)
+
+    def density(self, log_pdf: Curve, support: tuple[float, float], quantile: Curve) -> Branch:
+        """Take in a smooth density by its formula. `quantile` takes log-odds."""
+        return Branch(Density.of(log_pdf, support, hints=quantile(LANDMARKS)))
+
+    # Laws made of others.
+
+    def total(self, groups: Mapping[Computable, int]) -> Branch:
+        """Add so many copies of each law."""
+        parts = [(*self.of(part), copies) for part, copies in groups.items()]
+        rises = all(part.lower >= 0 for part in groups)
+        loose = Loose.joined(_among(own, copies, rises) for _, own, copies in parts)
+        return _branch(tree.total((node, copies) for node, _, copies in parts), loose)
+
+    def choice(self, laws: Sequence[Computable], log_weights: Array) -> Branch:
+        nodes, losses = zip(*map(self.of, laws), strict=True)
+        weighted = zip(losses, log_weights, strict=True)
+        loose = Loose.joined(own._replace(log_mass=own.log_mass + w) for own, w in weighted)
+        return _branch(tree.choice(nodes, log_weights), loose)
+
+    def scaled(self, law: Computable, factor: float) -> Branch:
+        node, loose = self.of(law)
+        self.flaws |= self.flaws.facing(1 if factor > 0 else -1)
+        ends = sorted(factor * end for end in loose[1:])
+        return Branch(node.scaled(factor), Loose(loose.log_mass, *ends) if loose else loose)
+
+    def compound(self, count: counts.Count, term: Computable, certain: int = 0) -> Branch:
+        """Add a random number of terms, and so many `certain` ones."""
+        node, loose = self.of(term)
+        loose = _among(loose, count.moments[0] + certain, term.lower >= 0)
+        return _branch(tree.total([(tree.compound(count, node), 1), (node, certain)]), loose)
+
+    def listed_compound(self, count: Computable, term: Computable) -> Branch:
+        """Add a number of terms that has any law, and so must be listed."""
+        table = self._table(count)
+        node, loose = self.compound(counts.Listed(table.atoms.values, table.atoms.log_masses), term)
+        least = float(times(table.loose.low, term.lower)) if term.lower >= 0 else -np.inf
+        unlisted = Loose(table.loose.log_mass, least, np.inf if term.upper > 0 else 0.0)
+        return Branch(node, Loose.joined([loose, unlisted]))
+
+    def layer(self, law: Computable, loss: Computable, deductible: float, width: float) -> Branch:
+        """Take in `law`, a layer of `loss`: by its table, or else from the lattices of the loss."""
+        if not is_rough(loss):
+            with suppress(TooRough):
+                return self.tabulated(law)
+        whole, loose = self.of(loss)
+        node, error, graininess = clipping.clipped(Lattice(whole), deductible, width)
+        # A density in the sum smooths the grain away.
+        self.blurred |= self._has_atoms and loss.has_atoms
+        self.flaws |= flaws.Flaws.throughout(error + self._has_atoms * graininess)
+        self.depth = min(self.depth, clipping.DEPTH)
+        matters = loose.low < plus(deductible, width)
+        return _branch(node, Loose(loose.log_mass, *law.support()) if matters else Loose())
+
+    def _table(self, law: Computable) -> Table:
+        self.depth = min(self.depth, ACCURACY.depth)
+        return self._builder.table(law)
+
+
+def _branch(node: Node | None, loose: Loose) -> Branch:
+    assert node is not None  # only a tree that was cut can be empty
+    return Branch(node, loose)
 
 
 def _of_atoms(own: atoms.Atoms) -> Node:
@@ -154,10 +158,11 @@ def _log_density(curve: Curve, frame: Frame, x: Array) -> Array:
     return curve(z) - frame.log_jacobian(z)
 
 
-def _among(loose: Loose, copies: float, whole: Law) -> Loose:
-    """Return a term's loose mass as that of a sum with so many copies of it."""
-    if not loose:
-        return loose
-    terms = list(whole.groups) if isinstance(whole, Sum) else [whole]
-    rises = all(term.lower >= 0 for term in terms)
+def _among(loose: Loose, copies: float, rises: bool) -> Loose:
+    """Return a term's loose mass as that of a sum with so many copies of it.
+
+    The sum `rises` if none of its terms is negative.
+    """
+    if not (loose and copies):
+        return Loose()
     return Loose(loose.log_mass + math.log(copies), loose.low if rises else -np.inf, np.inf)

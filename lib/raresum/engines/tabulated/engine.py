@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raresum import progress
 from raresum.engines import errors
-from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Computable, Engine, Reading, Value
 from raresum.engines.tabulated.expectation import LEAK, Expectation
 from raresum.engines.tabulated.quantiles import quantiles
 from raresum.numerics.arrays import Array, Mask, log_shares, log_sum, quiet_numpy
@@ -26,9 +26,6 @@ from raresum.tables.fitting import Accuracy
 from raresum.tables.frame import END_Z
 from raresum.tables.moments import spread_of
 from raresum.tables.table import Table
-
-if TYPE_CHECKING:
-    from raresum.laws.base import Law
 
 FEWEST_SHARES = 10  # each table gets a share of the error: one for each term, but at least these
 # Past so many terms, every table but the last few is integrated against a smooth one. That leaves
@@ -71,7 +68,7 @@ class Tabulated(Engine):
 
     patience, hasty = 1.0, False
 
-    def __init__(self, law: Law, error: float = AIM) -> None:
+    def __init__(self, law: Computable, error: float = AIM) -> None:
         self.law, self.error = law, error
         self.tolerance = float(np.clip(_share(error, law.size), FINEST, COARSEST))
         self._first_depth = USUAL_DEPTH - 3 * float(np.log(self.tolerance))
@@ -100,8 +97,8 @@ class Tabulated(Engine):
         misses = [abs(table.log_mass)]
         rays = [piece.density.curve.slopes[1] for piece in table.pieces if not piece.frame.bounded]
         light = max(rays, default=-np.inf) < -LIGHT_TAIL and not table.loose
-        light = light and self.law.has_quick_spread and table.log_mass > -np.inf
-        if light and 0 < (known := self.law.spread).variance < np.inf:
+        known = self.law.known_spread if light and table.log_mass > -np.inf else None
+        if known and 0 < known.variance < np.inf:
             mean, variance = spread_of(table, self.tolerance)
             # Far from 0, a float's own rounding is a share of the spread.
             rounding = 1e-12 * abs(known.mean) / np.sqrt(known.variance) + known.error

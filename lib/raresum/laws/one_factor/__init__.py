@@ -16,14 +16,14 @@ from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine
 from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import LogNormal
 from raresum.laws.dependence.terms import Correlated, as_vectors
+from raresum.laws.independent import IndependentSum
 from raresum.laws.margins import quantiles
 from raresum.laws.one_factor.averaging import Given, average
 from raresum.laws.one_factor.engine import FactorEngine
-from raresum.laws.one_factor.given import Conditionals, Groups, aimed
+from raresum.laws.one_factor.given import Conditionals, Groups
 from raresum.laws.one_factor.mixing import mixed_table
 from raresum.laws.one_factor.rigid import RigidEngine
 from raresum.laws.product import Product
-from raresum.laws.sum import Sum
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.ties import plus
@@ -53,10 +53,10 @@ def one_factor(terms: Sequence[Law], loadings: Array, aim: float = AIM) -> Law:
         (law, float(b) * (law.lower < law.upper)) for law, b in zip(terms, loadings, strict=True)
     ]
     if sum(loading != 0 for _, loading in pairs) < 2:
-        return aimed(Sum(terms), aim)
+        return IndependentSum(terms).aiming_at(aim)
     groups = Counter(pairs)
     product = _lognormal_product(groups)
-    return aimed(product, aim) if product else OneFactor(groups, aim)
+    return product.aiming_at(aim) if product else OneFactor(groups, aim)
 
 
 def _lognormal_product(groups: Groups) -> Law | None:
@@ -67,12 +67,14 @@ def _lognormal_product(groups: Groups) -> Law | None:
             return None
         shared.add(law.sigma * loading)
         rests += [LogNormal(law.mu, law.sigma * np.sqrt((1 - loading) * (1 + loading)))] * copies
-    return Product(LogNormal(0.0, abs(shared.pop())), Sum(rests)) if len(shared) == 1 else None
+    return (
+        Product(LogNormal(0.0, abs(shared.pop())), IndependentSum(rests))
+        if len(shared) == 1
+        else None
+    )
 
 
 class OneFactor(Law):
-    has_quick_spread = False
-
     def __init__(self, groups: Groups, aim: float) -> None:
         self._groups, self._given = groups, Conditionals(groups, aim)
         self._apart = self._given.apart

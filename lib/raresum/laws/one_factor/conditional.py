@@ -54,8 +54,6 @@ class Marginal:
 
 
 class _Conditional(Law):
-    has_quick_spread = False
-
     def __init__(self, marginal: Marginal, centre: float, width: float) -> None:
         self._marginal, self._centre, self._width = marginal, centre, width
         self.has_atoms, self.has_density = marginal.law.has_atoms, marginal.law.has_density

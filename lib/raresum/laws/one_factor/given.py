@@ -5,11 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from raresum.engines.protocol import Value
-from raresum.engines.routing import Solver
 from raresum.laws.base import Law
+from raresum.laws.independent import IndependentSum
 from raresum.laws.margins import quantiles
 from raresum.laws.one_factor.conditional import Marginal
-from raresum.laws.sum import Sum
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import plus, times
 from raresum.payoffs.base import Excess, Payoff
@@ -19,12 +18,6 @@ KEPT = 1000  # conditional sums: a whole curve needs a few hundred
 Groups = Mapping[tuple[Law, float], int]  # the copies of each distinct term and loading
 
 
-def aimed(law: Law, aim: float) -> Law:
-    """Set the relative error at which a new law's engine aims."""
-    law.engine = Solver(law, aim)
-    return law
-
-
 class Conditionals:
     """A term is `rigid` if its loading is 1 or -1. `apart` is the sum without any dependence."""
 
@@ -32,7 +25,9 @@ class Conditionals:
         self.groups, self.aim = groups, aim
         self.rigid = {key: copies for key, copies in groups.items() if abs(key[1]) == 1}
         self.free = {key: copies for key, copies in groups.items() if key not in self.rigid}
-        self.apart = Sum([law for (law, _), copies in groups.items() for _ in range(copies)])
+        self.apart = IndependentSum(
+            [law for (law, _), copies in groups.items() for _ in range(copies)]
+        )
         self._marginals = {law: Marginal(law) for law, _ in self.free}
         self._sums: dict[float, Law] = {}
 
@@ -81,4 +76,4 @@ class Conditionals:
         for (law, loading), copies in self.free.items():
             centre, width = loading * factor, float(np.sqrt((1 - loading) * (1 + loading)))
             terms += [self._marginals[law].given(centre, width) if loading else law] * copies
-        return aimed(Sum(terms), self.aim)
+        return IndependentSum(terms).aiming_at(self.aim)

@@ -1,19 +1,17 @@
 """The settings of flex-soc, and its backward pass."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 
-from raresum.engines.lattice.roughness import is_rough
+from raresum.engines.lattice.engine import LatticeEngine
 from raresum.engines.protocol import INFINITE
-from raresum.engines.routing import BEYOND_REACH
-from raresum.engines.tabulated.engine import Patient, Tabulated
+from raresum.engines.routing import with_first_able
+from raresum.engines.tabulated.engine import Tabulated
 from raresum.numerics import checks
 from raresum.sampling.base import Method, Sampler
 from raresum.sampling.flex.sampler import FlexSampler
 from raresum.sampling.problem import Problem
 from raresum.sampling.tilted.sampler import TiltedSampler
-from raresum.tables.atoms import TooRough
 
 MAX_MESH = 4096
 
@@ -55,17 +53,12 @@ class FlexSoc(Method):
         return None
 
     def sampler(self, problem: Problem) -> Sampler:
-        tables = Tabulated(problem.law, error=math.sqrt(self.variance) / 10)
-        if not is_rough(problem.law):
-            with suppress(TooRough):
-                return self._following(tables, problem)
-        if not problem.law.is_leaf:
-            with suppress(TooRough):
-                return TiltedSampler(problem)
-        try:
-            return self._following(Patient(tables), problem)
-        except TooRough:
-            raise ValueError(BEYOND_REACH) from None
+        def guided_by(engine: Tabulated | LatticeEngine) -> Sampler:
+            if isinstance(engine, Tabulated):
+                return self._following(engine, problem)
+            return TiltedSampler(problem)
+
+        return with_first_able(problem.law, math.sqrt(self.variance) / 10, guided_by)
 
     def _following(self, tables: Tabulated, problem: Problem) -> FlexSampler:
         expectation, _ = tables.integrated(problem.payoff, or_raise=True)
