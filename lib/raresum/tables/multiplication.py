@@ -10,11 +10,13 @@ from raresum.tables.atoms import MAX_PAIRS, Atoms, TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.clipping import within
 from raresum.tables.compaction import compacted, flattened
-from raresum.tables.density import Density
-from raresum.tables.fitting import MAX_PANELS, Accuracy, first_edges, spanning, tabulate
+from raresum.tables.fitting import Accuracy
 from raresum.tables.frame import Frame
 from raresum.tables.merge import MAX_MERGED, merged
 from raresum.tables.table import Loose, Piece, Table
+from raresum.tables.warp import Warp, warp
+
+__all__ = ["Warp", "multiply"]
 
 LINEAR = -40.0  # below this logarithm, expm1 and log1p leave a number as it is
 
@@ -88,21 +90,20 @@ def _single_copies(pieces: list[Piece], accuracy: Accuracy) -> list[Piece]:
     return flattened(pieces, accuracy) if any(len(piece.shifts) > 1 for piece in pieces) else pieces
 
 
-@dataclass(frozen=True, eq=False)
-class Warp:
-    """The density of ln X from that of X, or the reverse: point by point, with all their digits.
+@dataclass(frozen=True)
+class _LogChart:
+    """From X to ln X, or the reverse, with all their digits.
 
     Both frames run from corresponding points, which are finite and, for X, positive.
     """
 
-    parts: tuple[Density]
     plain: Frame
     logarithmic: Frame
     to_logarithm: bool
     flipped: bool = False  # whether the part's z runs against our frame of it
 
-    def outer(self, inner: Array) -> Array:
-        inner = -inner if self.flipped else inner
+    def leave(self, old: Array) -> Array:
+        inner = -old if self.flipped else old
         return self._logarithm(inner) if self.to_logarithm else self._plain(inner)
 
     @quiet_numpy
@@ -168,20 +169,4 @@ def _warped(piece: Piece, accuracy: Accuracy, to_logarithm: bool) -> Piece:
             plain = Frame(low, high, low * float(np.expm1(old_unit)) if upper < np.inf else low)
         new, flipped = plain, logarithmic.sign != piece.frame.sign
 
-    part = piece.density
-    warp = Warp((part,), plain, logarithmic, to_logarithm, flipped)
-
-    def log_density(z: Array) -> Array:
-        inner, stretch = warp.enter(z)
-        return part.curve(inner) + stretch
-
-    seen = np.sort(warp.outer(np.concatenate([part.edges, part.outline.points])))
-    edges = first_edges(seen, log_density(seen), accuracy.depth)
-    assert edges is not None
-    breaks = np.sort(warp.outer(part.breaks))
-    modes = warp.outer(part.modes if part.modes.size > 1 else part.modes[:0])
-    witnesses = np.concatenate([seen, warp.outer(part.features)])
-    panels = tabulate(log_density, spanning(edges, breaks, modes), accuracy, MAX_PANELS, witnesses)
-    flaws = part.flaws.facing(-1 if flipped else 1)
-    density = Density(panels, accuracy, warp, breaks=breaks, terms=part.terms, flaws=flaws)
-    return Piece(density, new, Atoms.single(0.0, piece.shifts.log_mass))
+    return warp(piece, _LogChart(plain, logarithmic, to_logarithm, flipped), new, accuracy)
