@@ -1,6 +1,7 @@
 """A file as people save it gives the numbers of a clean one, or a message that names the cause."""
 
 import datetime
+import io
 import re
 import zipfile
 
@@ -269,3 +270,68 @@ def test_an_identity_is_not_taken_for_labels_or_decimals(save, content):
 def test_a_bad_matrix_is_refused_with_the_cause(save, content, message):
     with pytest.raises(ValueError, match=f"^--correlation .*{message}"):
         read_matrix(save(content))
+
+
+def rewritten(path, *changes):
+    """The workbook's bytes, with these replacements made in all its parts."""
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(raw := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            part = old.read(name)
+            for pattern, replacement in changes:
+                part = re.sub(pattern, replacement, part)
+            new.writestr(name, part)
+    return raw.getvalue()
+
+
+def test_a_stored_zero_counts_only_for_a_formula_that_was_computed(read, save):
+    path = save({"A": [["x"], [3], ["=1500*12"], [0]]})
+    zero, computed = (rb"<v ?/>|<v></v>", b"<v>0</v>"), (rb'fullCalcOnLoad="1"', b"")
+    stale, fresh = rewritten(path, zero), rewritten(path, zero, computed)
+    with pytest.raises(ValueError, match=r"row 3 has '#FORMULA-NOT-COMPUTED'[^;]*Mend"):
+        read(stale)
+    assert read(fresh).values.tolist() == [3, 0, 0]
+
+
+@pytest.mark.parametrize("absent", [rb"<dimension[^>]*>", rb' r="[A-Z]+\d+"'])
+def test_the_limit_on_cells_goes_by_the_cells(read, save, absent):
+    path = save({"A": [[1] * 6000, *[[]] * 1998, [2]]})
+    with pytest.raises(ValueError, match="over the limit of 10,000,000 cells"):
+        read(rewritten(path, (absent, b"")))
+
+
+def test_far_colours_and_new_errors_on_another_sheet_do_no_harm(read, save):
+    book = openpyxl.load_workbook(
+        io.BytesIO(rewritten(save({"A": [["x"], [3], [4]], "B": [["#N/A"]]})))
+    )
+    book["B"]["XFD99999"].fill = openpyxl.styles.PatternFill("solid", "FF0000")
+    book.save(raw := io.BytesIO())
+    assert read(rewritten(raw, (b"#N/A", b"#SPILL!"))).values.tolist() == [3, 4]
+
+
+def test_a_new_kind_of_error_is_named(read, save):
+    with pytest.raises(ValueError, match="row 3 has '#SPILL!'"):
+        read(rewritten(save({"A": [["x"], [3], ["#N/A"]]}), (b"#N/A", b"#SPILL!")))
+
+
+def test_a_place_that_hidden_sheets_make_ambiguous_is_refused(read, save):
+    path = save({"A": [[1]], "B": [[2]], "C": [[3]]})
+    raw = rewritten(path, (rb'(name="A"[^>]*)"visible"', rb'\1"hidden"'))
+    assert [read(raw, sheet=each).values[0] for each in "13A"] == [2, 3, 1]
+    with pytest.raises(ValueError, match="sheet 2 is 'C', or 'B' if hidden sheets count"):
+        read(raw, sheet="2")
+
+
+@pytest.mark.parametrize("currency", ["zł", "Kč", "€"])
+def test_a_currency_shows_its_code_page(read, currency):
+    raw = f"a;Szkoda\nx;1 234,50 {currency}\ny;7 {currency}".encode("cp1250")
+    assert read(raw).values.tolist() == [1234.5, 7]
+
+
+def test_an_encoding_can_be_given(read):
+    assert read("Škoda ő\n3".encode("iso8859-2"), encoding="latin2").name == "'Škoda ő'"
+    with pytest.raises(ValueError, match="--encoding takes a name"):
+        read("3", encoding="rot13")
+
+
+def test_a_very_long_cell_is_read(read):
+    assert read(f'note,x\n"{"word " * 30_000}",3\nb,4').values.tolist() == [3, 4]

@@ -16,7 +16,16 @@ app = typer.Typer()
 POINTS = 21
 QUESTIONS = ("below", "above", "at_least", "sinr_below")  # about a threshold
 LEVELS = ("quantile", "upper_quantile", "expected_shortfall")
-LAYOUT = ("column", "weight_column", "sheet", "rows", "separator", "decimal", "skip_invalid")
+LAYOUT = (
+    "column",
+    "weight_column",
+    "sheet",
+    "rows",
+    "separator",
+    "decimal",
+    "encoding",
+    "skip_invalid",
+)
 # An option, and one that it makes no sense without.
 NEEDS = [
     ("sinr_below", "signal"),
@@ -57,6 +66,7 @@ Sheet = Annotated[Text, _option("NAME", "The sheet of a workbook.")]
 Span = Annotated[Text, _option("FIRST:LAST", "The rows that hold the values.")]
 Separator = Annotated[Text, _option("NAME", "comma, semicolon, tab, bar, space or none.")]
 Decimal = Annotated[Text, _option("NAME", "The file's decimal mark: point or comma.")]
+Encoding = Annotated[Text, _option("NAME", "That of a text file, if the guess is wrong: cp1250.")]
 SkipInvalid = Annotated[
     bool, typer.Option("--skip-invalid", help="Leave out rows that hold no number, and name them.")
 ]
@@ -103,6 +113,7 @@ def estimate(
     rows: Span = None,
     separator: Separator = None,
     decimal: Decimal = None,
+    encoding: Encoding = None,
     skip_invalid: SkipInvalid = False,
     method: Method = None,
     rtol: Rtol = None,
@@ -167,6 +178,7 @@ def ruin(
     rows: Span = None,
     separator: Separator = None,
     decimal: Decimal = None,
+    encoding: Encoding = None,
     skip_invalid: SkipInvalid = False,
     method: Method = None,
     rtol: Rtol = None,

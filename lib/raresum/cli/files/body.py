@@ -106,7 +106,9 @@ class Body:
             if math.isnan(value) and cells.is_number(text):
                 return f"has {shown} {where}, which does not fit the column's decimal mark"
             if not math.isfinite(value):
-                return f"has {shown} {where}, which is no number"
+                garbled = not text.isascii() and re.search("[0-9]", text)
+                advice = " (if its letters look wrong, give --encoding)" if garbled else ""
+                return f"has {shown} {where}, which is no number{advice}"
             if index and value < 0:
                 return f"has the negative weight {text} {where}"
         return f"is labelled {self.totals[place]!r}"

@@ -102,6 +102,11 @@ def currencies(cells: Iterable[Cell]) -> list[str]:
     return list(dict.fromkeys(match[0] for match in _PRICED.finditer(text)))
 
 
+def count_prices(text: str) -> int:
+    """Return how often a currency stands beside a digit."""
+    return len(re.findall(rf"\d\s?(?:{_CURRENCY})|(?:{_CURRENCY})\s?\d", text))
+
+
 def _tidy(text: str) -> str:
     """Full-width digits and odd spaces become plain ones, but 10² does not become 102."""
     if not text.isascii() and not _RAISED.search(text):

@@ -26,6 +26,7 @@ class Layout:
     separator: str | None = None
     decimal: str | None = None
     skip_invalid: bool = False
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ def read_column(path: str, layout: Layout) -> Column:
             names=names,
             separator=separator,
             mark=mark,
+            encoding=layout.encoding,
             one_column=layout.weight_column is None,
         )
         table = Table.find(sheet, names, first, last)

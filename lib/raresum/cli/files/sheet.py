@@ -33,6 +33,7 @@ class Sheet:
     lines: Callable[[], Iterable[list[Cell]]]
     name: str = ""
     separator: str = ""
+    is_hidden: bool = False
 
     def rows(self, first: int = 1, last: int | None = None) -> Iterator[tuple[int, list[Cell]]]:
         return islice(enumerate(self.lines(), 1), first - 1, last)

@@ -22,6 +22,7 @@ def open_sheet(
     names: Sequence[str] = (),
     separator: str | None = None,
     mark: str | None = None,
+    encoding: str | None = None,
     one_column: bool = True,
 ) -> Sheet:
     """Return the sheet with the numbers. The kind of file is told by its content, not its name."""
@@ -32,7 +33,7 @@ def open_sheet(
         return _choose(read_workbook(raw), sheet, sheet_option, names)
     if sheet is not None:
         raise ValueError(f"it is text, and {sheet_option} is for a workbook")
-    return read_text(raw, names, separator, mark, one_column)
+    return read_text(raw, names, separator, mark, encoding, one_column)
 
 
 def title(path: str, sheet: Sheet) -> str:
@@ -67,17 +68,27 @@ def _choose(sheets: list[Sheet], wanted: str | None, option: str, names: Sequenc
     def listed(some: list[Sheet]) -> str:
         return ", ".join(repr(sheet.name) for sheet in some)
 
+    shown = [sheet for sheet in sheets if not sheet.is_hidden]
     if wanted is not None:
-        by_name = {str(place): sheet for place, sheet in enumerate(sheets, 1)}
-        by_name |= {key(sheet.name): sheet for sheet in sheets}
-        if key(wanted) not in by_name:
+        found = [sheet for sheet in sheets if key(sheet.name) == key(wanted)] or [
+            sheet
+            for some in (shown, sheets)  # a spreadsheet counts the first, and pandas the second
+            for place, sheet in enumerate(some, 1)
+            if str(place) == key(wanted)
+        ]
+        if not found:
             raise ValueError(f"there is no sheet {wanted!r}. {option} takes {listed(sheets)}")
-        return by_name[key(wanted)]
+        if found[-1] is not found[0] and not found[-1].is_hidden:
+            raise ValueError(
+                f"sheet {wanted} is {found[0].name!r}, or {found[-1].name!r} if hidden sheets "
+                f"count. Give {option} the name"
+            )
+        return found[0]
 
     def cells(sheet: Sheet) -> list:
         return [cell for row in sheet.top for cell in row.cells]
 
-    useful = [sheet for sheet in sheets if any(map(is_number, cells(sheet)))]
+    useful = [sheet for sheet in shown if any(map(is_number, cells(sheet)))]
     words = {key(name) for name in names if not name.isdecimal()}
     useful = [sheet for sheet in useful if words <= set(map(key, cells(sheet)))] or useful
     if not useful:

@@ -10,8 +10,8 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from raresum.cli.files.cells import is_number, key, number
-from raresum.cli.files.sheet import MAX_ROWS, TOP_ROWS, Sheet
+from raresum.cli.files.cells import count_prices, is_number, key, number
+from raresum.cli.files.sheet import MAX_BYTES, MAX_ROWS, TOP_ROWS, Sheet
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
 _MARKED = {
@@ -21,7 +21,7 @@ _MARKED = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# Digits are the same in all of these, so the choice matters only to the names of columns.
+# Digits are the same in all of these, so the choice matters only to names and currencies.
 _WINDOWS = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257)]
 _CODE_PAGES = [*_WINDOWS, "mac-roman", "cp850", "gb18030", "cp932", "cp949", "cp950"]
 _HEAD_BYTES = 2**16  # of the file's start, in which the header is sought
@@ -29,10 +29,16 @@ _NO_SEPARATOR = "\x1f"
 
 
 def read_text(
-    raw: bytes, names: Sequence[str], separator: str | None, mark: str | None, one_column: bool
+    raw: bytes,
+    names: Sequence[str],
+    separator: str | None,
+    mark: str | None,
+    encoding: str | None,
+    one_column: bool,
 ) -> Sheet:
     """Return the file's one sheet. `names` are columns that the user expects in it."""
-    encoding = _encoding(raw, names)
+    encoding = _checked(encoding) if encoding else _encoding(raw, names)
+    csv.field_size_limit(MAX_BYTES)  # a long remark is no fault
     if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_ROWS + TOP_ROWS:
         raise ValueError(
             f"it is over the limit of {MAX_ROWS:,} rows. "
@@ -63,7 +69,18 @@ def _encoding(raw: bytes, names: Sequence[str]) -> str:
         text = key(head.decode(encoding, "replace"))
         if all(key(name) in text for name in names):
             return encoding
-    return usual[0]
+    if usual[0] == "utf-8":
+        return "utf-8"
+    return max(usual, key=lambda encoding: count_prices(head.decode(encoding, "replace")))
+
+
+def _checked(encoding: str) -> str:
+    try:
+        return io.TextIOWrapper(io.BytesIO(), encoding).encoding
+    except LookupError:
+        raise ValueError(
+            f"--encoding takes a name such as utf-8, cp1250 or latin-1, not {encoding!r}"
+        ) from None
 
 
 def _is_utf8(raw: bytes) -> bool:
