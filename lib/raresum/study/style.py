@@ -3,48 +3,20 @@
 from collections.abc import Callable
 from functools import wraps
 from string import ascii_lowercase
-from typing import Any, NamedTuple, ParamSpec
+from typing import Any, ParamSpec
 
 import matplotlib.pyplot as plt
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from raresum.sweeps.looks import GREY, INK, METHODS, Look
+
+__all__ = ["GREY", "INK", "METHODS", "RC", "WIDTH", "Look", "styled", "use_style"]
+
 Arguments = ParamSpec("Arguments")
 
 WIDTH = 6.5  # inches: the text width of a one-column journal page
-INK = "#222222"
-GREY = "#777777"
-
-
-class Look(NamedTuple):
-    """How a method is drawn. The marker alone tells methods apart in greyscale."""
-
-    label: str
-    color: str
-    marker: str
-
-    def line(self, **changes: Any) -> dict[str, Any]:
-        """Keyword arguments for ``Axes.plot``."""
-        return self._asdict() | changes
-
-
-# Okabe and Ito's palette for colour-blind readers, with some of Paul Tol's colours.
-# The rivals are reconstructions, and a legend must not pass them off as their authors' code.
-METHODS = {
-    "naive": Look("Naive", GREY, "X"),
-    "hrt": Look("HRT (our version)", "#E69F00", "v"),
-    "hrt-tuned": Look("Best constant twist (our addition)", "#CC79A7", "^"),
-    "exp-twist": Look("Exponential twisting (our version)", "#009E73", "D"),
-    "cov-scaling": Look("Covariance scaling (our version)", "#882255", "<"),
-    "exp-tilt-asymptotic": Look("Exponential tilting (ours, unrefined)", "#999933", ">"),
-    "exp-tilt": Look("Exponential tilting (our version)", "#44AA99", "d"),
-    "asmussen-kroese": Look("Asmussen–Kroese (our version)", "#332288", "p"),
-    "hrt-soc": Look("HRT-SOC", "#0072B2", "o"),
-    "hrt-soc-ag": Look("HRT-SOC-AG", "#56B4E9", "s"),
-    "flex-soc": Look("flex-soc", "#D55E00", "P"),
-    "auto": Look("auto", "#000000", "*"),
-}
 
 RC: dict[Any, Any] = {
     **sns.axes_style("ticks", {"axes.grid": True, "grid.color": "#E6E6E6"}),
