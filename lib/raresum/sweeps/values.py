@@ -1,0 +1,107 @@
+"""The value at each point: by `Sum` where it can answer, and else by `estimate`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raresum.diagnostics import collected
+from raresum.estimation.estimate import estimate
+from raresum.laws.base import Law
+from raresum.laws.sum import Sum
+from raresum.payoffs import Above, Below
+from raresum.sweeps.points import Point
+
+SUM = "Sum"  # what stands in the column `method` for a value that needed no samples
+
+
+class Budget(NamedTuple):
+    """The checked options of a sweep."""
+
+    rtol: float
+    max_samples: int
+    seed: list[int]
+
+
+class Answer(NamedTuple):
+    method: str
+    value: float
+    stderr: float
+    converged: bool
+    note: str
+
+    @classmethod
+    def failed(cls, error: Exception) -> "Answer":
+        return cls("", nan, nan, False, explained(error))
+
+
+def explained(error: Exception) -> str:
+    """Return an error as the note of a row."""
+    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+
+
+def law_of(terms: Any) -> Law | None:
+    """Return the law of the sum, or None if only `estimate` can answer or refuse these terms."""
+    try:
+        return Sum(terms)
+    except (TypeError, ValueError):
+        return None
+
+
+def answers(points: Sequence[Point], budget: Budget) -> list[Answer]:
+    """Answer points that have equal terms, from one set of tables."""
+    law = law_of(points[0].terms)
+    found = _tails(law, points) if law else {}
+    return [found.get(index) or answer(law, point, budget) for index, point in enumerate(points)]
+
+
+def answer(law: Law | None, point: Point, budget: Budget) -> Answer:
+    """Answer one point, whose sum has this law. A warning or an error becomes its note."""
+    try:
+        return (law and _computed(law, point.payoff)) or _sampled(point, budget)
+    except Exception as error:  # it may come from the user's own payoff
+        return Answer.failed(error)
+
+
+def _computed(law: Law, payoff: Any) -> Answer | None:
+    with collected() as notes:
+        try:
+            value = law.expect(payoff)
+        except ValueError:
+            return None
+    return Answer(SUM, value, 0.0, not notes, "; ".join(notes))
+
+
+def _sampled(point: Point, budget: Budget) -> Answer:
+    with collected() as notes:
+        result = estimate(
+            point.terms,
+            point.payoff,
+            rtol=budget.rtol,
+            max_samples=max(budget.max_samples, 1),
+            rng=point.rng(budget.seed),
+        )
+    return Answer(result.method, result.value, result.stderr, result.converged, "; ".join(notes))
+
+
+def _tails(law: Law, points: Sequence[Point]) -> dict[int, Answer]:
+    """Read all thresholds of a tail in one call. After any doubt, they are left to go singly."""
+    batches: dict[str, dict[int, float]] = defaultdict(dict)
+    for index, payoff in enumerate(point.payoff for point in points):
+        if isinstance(payoff, Below | Above) and (payoff.closed != payoff.upper):
+            batches["sf" if payoff.upper else "cdf"][index] = payoff.threshold
+        elif isinstance(payoff, Above) and not law.has_atoms:
+            batches["sf"][index] = payoff.threshold
+    found = {}
+    for tail, thresholds in batches.items():
+        with collected() as notes:
+            try:
+                values = getattr(law, tail)(np.array(list(thresholds.values()))).tolist()
+            except Exception:
+                continue
+        if not notes:
+            rows = (Answer(SUM, value, 0.0, True, "") for value in values)
+            found |= dict(zip(thresholds, rows, strict=True))
+    return found
