@@ -1,0 +1,136 @@
+"""Tables for LaTeX's package booktabs. They need no other package, and users' text stays text."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from raresum.sweeps.columns import axes_of, compares_methods, heading, notes_of
+
+DIGITS = 3  # of a number that has no standard error to go by
+EXACT_DIGITS = 6  # what `Sum` promises
+
+_SYMBOLS = {
+    **{"≤": "leq", "≥": "geq", "≈": "approx", "≠": "neq", "∞": "infty", "√": "surd", "∈": "in"},
+    **{"Γ": "Gamma", "Δ": "Delta", "Θ": "Theta", "Λ": "Lambda", "Ξ": "Xi", "Π": "Pi"},
+    **{"Σ": "Sigma", "Φ": "Phi", "Ψ": "Psi", "Ω": "Omega"},
+}
+_COMMANDS = {
+    **{sign: "\\" + sign for sign in "#$%&_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\, these would start its options
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "\N{COMBINING MACRON}": r"\llap{\={}}",
+    "−": "$-$",
+    **{sign: f"$_{digit}$" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{sign: f"$^{digit}$" for digit, sign in zip("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", strict=True)},
+    **{
+        sign: f"$\\{unicodedata.name(sign).split()[-1].replace('LAMDA', 'LAMBDA').lower()}$"
+        for sign in "αβγδεζηθικλμνξπρστυφχψω"
+    },
+    **{sign: f"$\\{name}$" for sign, name in _SYMBOLS.items()},
+}
+
+
+def escaped(text: str) -> str:
+    r"""Return LaTeX that prints the text. Letters beyond Latin and Greek need a font of yours.
+
+    >>> print(escaped(r"50% of \input{a_b} -- γ ≤ 4"))
+    50\% of \textbackslash{}input\{a\_b\} -{}- $\gamma$ $\leq$ 4
+    """
+    visible = "".join(" " if unicodedata.category(sign) == "Cc" else sign for sign in text)
+    plain = " ".join(unicodedata.normalize("NFC", visible).split())
+    return re.sub(r"([-',])(?=\1)", r"\1{}", "".join(_COMMANDS.get(sign, sign) for sign in plain))
+
+
+def number(value: float, digits: int = DIGITS, error: float = 0.0) -> str:
+    r"""Return a number, to the second digit of its standard error if it has one.
+
+    >>> print(number(2.3341e-12), number(1234.5), number(2.3341e-12, error=1.2e-14))
+    $2.33\times10^{-12}$ $1{,}234$ $(2.334\pm0.012)\times10^{-12}$
+    """
+    if not math.isfinite(value):
+        return "--" if math.isnan(value) else "$" + "-" * (value < 0) + r"\infty$"
+    if not 0 < error < math.inf:
+        error = 0.0
+    size = max(abs(value), error)
+    power = int(f"{size:.{digits - 1}e}".split("e")[1])
+    last = max(math.floor(math.log10(error)) - 1, power - 9) if error else power - digits + 1
+    shift = 0 if -3 <= power < 6 else power
+    parts = [value, error] if error else [value]
+    # In two steps, since the largest and smallest powers of ten are no floats.
+    scaled = (part / 10 ** (shift // 2) / 10 ** (shift - shift // 2) for part in parts)
+    text = r"\pm".join(f"{part:,.{max(shift - last, 0)}f}" for part in scaled).replace(",", "{,}")
+    if shift:
+        text = (f"({text})" if error else text) + rf"\times10^{{{shift}}}"
+    return f"${text if size else 0}$"
+
+
+def cell(value: Any) -> str:
+    """Return any entry of a table. A number that is short, as settings are, is given in full."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"${int(value):,}$".replace(",", "{,}")
+    if isinstance(value, Real):
+        short = (d for d in range(1, EXACT_DIGITS + 1) if _has_digits(float(value), d))
+        return number(float(value), next(short, DIGITS + 1))
+    return "--" if value is None or value is pd.NA else escaped(str(value))
+
+
+def tabular(headings: Sequence[str], aligns: Iterable[str], rows: Iterable[Sequence[str]]) -> str:
+    """Lay out cells that are LaTeX already. An empty row is a small gap."""
+    body = [" & ".join(row) + r" \\" if row else r"\addlinespace" for row in rows]
+    start = [rf"\begin{{tabular}}{{@{{}}{''.join(aligns)}@{{}}}}", r"\toprule"]
+    head = [" & ".join(headings) + r" \\", r"\midrule"]
+    return "\n".join([*start, *head, *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def sweep_to_latex(table: pd.DataFrame) -> str:
+    """Return the settings, the values and the costs. Each note stands once, below the table."""
+    compared, notes = compares_methods(table), notes_of(table)
+    marks = {note: f"$^{{{_letters(i)}}}$" for i, note in enumerate(notes[notes != ""].unique())}
+    columns = {axis: [cell(value) for value in table[axis]] for axis in axes_of(table)}
+    settings = list(zip(*columns.values(), strict=True))
+    if compared:
+        columns["method"] = [escaped(str(method)) for method in table["method"]]
+    columns["value"] = _measured(table["value"], table["stderr"], EXACT_DIGITS)
+    if compared:
+        errors = table["relative_variance_stderr"]
+        columns["relative_variance"] = _measured(table["relative_variance"], errors, DIGITS)
+        columns["samples"] = [
+            number(np.ceil(n)) if n >= 100 else cell(np.ceil(n)) for n in table["samples"]
+        ]
+        columns["seconds"] = [number(seconds, 2) for seconds in table["seconds"]]
+    aligns = ["r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in columns]
+    rows: list[list[str]] = []
+    for index, (note, *cells) in enumerate(zip(notes, *columns.values(), strict=True)):
+        if compared and index and settings[index] != settings[index - 1]:
+            rows.append([])
+        rows.append([*cells[:-1], cells[-1] + (rf"\rlap{{{marks[note]}}}" if note else "")])
+    below = [rf"\par{{\footnotesize\noindent{marks[note]}\,{escaped(note)}\par}}" for note in marks]
+    top = tabular([escaped(heading(name)) for name in columns], aligns, rows)
+    return top + "".join(f"{line}\n" for line in below)
+
+
+def _measured(values: pd.Series, errors: pd.Series, digits: int) -> list[str]:
+    return [number(value, digits, error) for value, error in zip(values, errors, strict=True)]
+
+
+def _has_digits(value: float, digits: int) -> bool:
+    return math.isclose(float(f"{value:.{digits}g}"), value, rel_tol=1e-12)
+
+
+def _letters(index: int) -> str:
+    return (_letters(index // 26 - 1) if index >= 26 else "") + chr(ord("a") + index % 26)
