@@ -13,24 +13,21 @@ from scipy import special
 from raresum.engines.lattice.translation import Branch, Translation
 from raresum.laws.base import Law, Spread
 from raresum.laws.formulas import Formula
+from raresum.laws.shapes import ODDS_TOLERANCE as ODDS_TOLERANCE
+from raresum.laws.shapes import BaseShape, Gaussian, Shape
 from raresum.laws.support import Support
 from raresum.numerics.arrays import (
-    EPSILON,
     LOG_RANGE,
     Array,
     Curve,
-    distinct,
     log_difference,
     log_shares,
     quiet_numpy,
-    subdivide,
 )
-from raresum.numerics.piecewise import Piecewise, end_slopes, fit, invert
-from raresum.numerics.rules import COARSE, FINE
 from raresum.tables.atoms import NO_ATOMS, Atoms
 from raresum.tables.builder import Builder
 from raresum.tables.density import Density
-from raresum.tables.fitting import DROPS, NOTHING, Accuracy, Outline, spanning, tabulate
+from raresum.tables.fitting import NOTHING
 from raresum.tables.flaws import NONE, Flaws
 from raresum.tables.frame import END_Z, Frame
 from raresum.tables.moments import moment, spread_of
@@ -40,83 +37,13 @@ from raresum.tables.table import Loose, Piece, Table
 FAR = 1e12  # stands for an infinite z or log-odds, so that straight lines stay finite
 UNEXPLAINED = 2e-9  # a survey's own error in a density's mass is less than this
 SUSPECT, REFUSED = 1e-6, 1e-3  # errors in that mass past which we look again, and give up
-ODDS_TOLERANCE = 3e-11  # of the interpolants that make tails and quantiles fast
-EXTRA_PANELS = 2000
-STEPS_PER_PANEL = 32  # of the envelope for rejection, which then keeps nine draws in ten
-HEADROOM = 0.01  # nats by which a density may rise between the nodes on such a step
-SPARE_DEPTH = 40.0  # a lognormal's table goes so much deeper than asked, which costs nothing
-
-
-@dataclass(frozen=True, eq=False)
-class Shape:
-    """A surveyed density, with fast tails. Laws that differ by a shift and a scale share it."""
-
-    density: Density
-    source: Source
-
-    @cached_property
-    def log_odds(self) -> Piecewise:
-        density = self.density
-        return _interpolate(density.log_odds, spanning(density.outline.points, density.edges))
-
-    @cached_property
-    def quantile(self) -> Piecewise:
-        curve = self.log_odds
-        known = np.maximum.accumulate(curve(curve.edges))
-        return _interpolate(
-            lambda odds: invert(curve, curve.edges, known, odds, 0), distinct(known)
-        )
-
-    @cached_property
-    @quiet_numpy
-    def _envelope(self) -> tuple[Array, Array, Array, Array]:
-        """Steps above the density: their starts, widths, log-heights and shares of their area."""
-        edges = subdivide(self.density.edges, STEPS_PER_PANEL)
-        starts, widths = edges[:-1], np.diff(edges)
-        tops = self.density.curve.by_column(COARSE.points(starts, edges[1:])).max(axis=0) + HEADROOM
-        areas = widths * np.exp(tops)
-        kept = areas > EPSILON**2
-        return starts[kept], widths[kept], tops[kept], areas[kept] / areas[kept].sum()
-
-    @quiet_numpy
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw z, in no random order, by rejection. That needs no quantiles, which are dear."""
-        starts, widths, tops, shares = self._envelope
-        found = [NOTHING]
-        while size:
-            counts = rng.multinomial(size, shares)
-            z = starts.repeat(counts) + widths.repeat(counts) * rng.random(size)
-            found.append(
-                z[tops.repeat(counts) - self.density.curve(z) < rng.exponential(size=size)]
-            )
-            size -= found[-1].size
-        return np.concatenate(found)
-
-    @quiet_numpy
-    def tabulated(self, accuracy: Accuracy) -> Density:
-        """Return a table that is no finer or deeper, and so no dearer to use, than asked."""
-        full = self.density
-        z = FINE.points(full.edges[:-1], full.edges[1:]).T.ravel()
-        values = full.curve(z)
-        outline = Outline.of(z, values, accuracy.depth)
-        # A table that ends at a jump needs a panel beyond it, to show that nothing follows.
-        above = np.flatnonzero(values > -accuracy.depth)[[0, -1]]
-        beyond = np.clip(above + np.array([-1, 1]), 0, z.size - 1)
-        cliffs = z[np.clip(above + np.array([-3, 3]), 0, z.size - 1)][
-            values[above] - values[beyond] > 1e3 * np.abs(z[above] - z[beyond])
-        ]
-        modes = full.modes if full.modes.size > 1 else NOTHING
-        edges = spanning(np.append(outline.points, cliffs), full.breaks, modes)
-        witnesses = (full.edges[1:] + full.edges[:-1]) / 2
-        panels = tabulate(full.curve, edges, accuracy, full.edges.size + EXTRA_PANELS, witnesses)
-        return Density(panels, accuracy, self.source, breaks=full.breaks, flaws=full.flaws)
 
 
 @dataclass(frozen=True)
 class Side:
     """A shape in its place, with its share of the law. The whole line takes two."""
 
-    shape: Shape
+    shape: BaseShape
     frame: Frame
     log_mass: float
 
@@ -134,6 +61,7 @@ class Continuous(Law):
     has_density = True
 
     def __init__(self, sides: Sequence[Side], cap: float = 0.0, loose: float = 0.0) -> None:
+        super().__init__()
         self.sides, self.cap, self.loose = tuple(sides), cap, loose
         self.has_atoms = cap > 0
 
@@ -306,16 +234,12 @@ class Continuous(Law):
 class LogNormal(Continuous):
     """The paper's law, whose closed forms are sound and several times faster than a table."""
 
-    cap = loose = 0.0
-    has_atoms = False
     flaws = NONE
 
+    @quiet_numpy
     def __init__(self, mu: float, sigma: float) -> None:
+        super().__init__([Side(Gaussian(sigma), Frame(0.0, np.inf, float(np.exp(mu))), 0.0)])
         self.mu, self.sigma = mu, sigma
-
-    @property
-    def extent(self) -> Support:
-        return Support(0.0, np.inf)
 
     @property
     def breaks(self) -> Array:
@@ -330,27 +254,14 @@ class LogNormal(Continuous):
     def moment(self, order: float) -> float:
         return float(np.exp(order * self.mu + (order * self.sigma) ** 2 / 2))
 
-    def table(self, builder: Builder) -> Table:
-        density = builder.once((LogNormal, self.sigma), lambda: self.tabulated(builder.accuracy))
-        return Table(pieces=(Piece(density, Frame(0.0, np.inf, float(np.exp(self.mu)))),))
-
     def tree(self, translation: Translation) -> Branch:
         return translation.density(self.logpdf, self.support(), self.quantile)
 
     @quiet_numpy
-    def tabulated(self, accuracy: Accuracy) -> Density:
-        reach = self.sigma * np.sqrt(2 * np.append(accuracy.depth + SPARE_DEPTH, DROPS[0]))
-        edges = np.concatenate([-reach, [0], reach[::-1]])
-        panels = tabulate(self._log_normal, edges, accuracy, edges.size)
-        return Density(panels, accuracy, Source(self._log_normal), breaks=NOTHING)
-
-    def _log_normal(self, z: Array) -> Array:
-        return -0.5 * (z / self.sigma) ** 2 - np.log(self.sigma * np.sqrt(2 * np.pi))
-
-    @quiet_numpy
     def logpdf(self, x: Any) -> Any:
         log_x = np.log(x)
-        return np.where(np.isfinite(log_x), self._log_normal(log_x - self.mu) - log_x, -np.inf)
+        values = Gaussian(self.sigma).log_density(log_x - self.mu) - log_x
+        return np.where(np.isfinite(log_x), values, -np.inf)
 
     def logcdf(self, x: Any) -> Any:
         return special.log_ndtr(self._score(x))
@@ -392,8 +303,3 @@ def _has_blurred_end(piece: Piece) -> bool:
     return bool(piece.density.flaws) or any(
         end and pole for end, pole in zip(ends, piece.poles, strict=True)
     )
-
-
-def _interpolate(function: Curve, edges: Array) -> Piecewise:
-    panels = fit(function, edges, FINE, lambda _: ODDS_TOLERANCE, 2 * edges.size + EXTRA_PANELS)
-    return Piecewise(panels, end_slopes(panels))

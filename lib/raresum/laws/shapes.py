@@ -1,0 +1,120 @@
+"""Densities in a frame's z. Laws that differ by a shift and a scale share one."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from raresum.numerics.arrays import EPSILON, Array, Curve, distinct, quiet_numpy, subdivide
+from raresum.numerics.piecewise import Piecewise, end_slopes, fit, invert
+from raresum.numerics.rules import COARSE, FINE
+from raresum.tables.density import Density
+from raresum.tables.fitting import DROPS, NOTHING, Accuracy, Outline, spanning, tabulate
+from raresum.tables.survey import ACCURACY, Source
+
+ODDS_TOLERANCE = 3e-11  # of the interpolants that make tails and quantiles fast
+EXTRA_PANELS = 2000
+STEPS_PER_PANEL = 32  # of the envelope for rejection, which then keeps nine draws in ten
+HEADROOM = 0.01  # nats by which a density may rise between the nodes on such a step
+SPARE_DEPTH = 40.0  # a lognormal's table goes so much deeper than asked, which costs nothing
+
+
+class BaseShape(ABC):
+    """`density` is its finest and deepest table, from which tails and draws come."""
+
+    density: Density
+
+    @abstractmethod
+    def tabulated(self, accuracy: Accuracy) -> Density:
+        """Return a table that is no finer or deeper, and so no dearer to use, than asked."""
+
+    @cached_property
+    def log_odds(self) -> Piecewise:
+        density = self.density
+        return _interpolate(density.log_odds, spanning(density.outline.points, density.edges))
+
+    @cached_property
+    def quantile(self) -> Piecewise:
+        curve = self.log_odds
+        known = np.maximum.accumulate(curve(curve.edges))
+        return _interpolate(
+            lambda odds: invert(curve, curve.edges, known, odds, 0), distinct(known)
+        )
+
+    @cached_property
+    @quiet_numpy
+    def _envelope(self) -> tuple[Array, Array, Array, Array]:
+        """Steps above the density: their starts, widths, log-heights and shares of their area."""
+        edges = subdivide(self.density.edges, STEPS_PER_PANEL)
+        starts, widths = edges[:-1], np.diff(edges)
+        tops = self.density.curve.by_column(COARSE.points(starts, edges[1:])).max(axis=0) + HEADROOM
+        areas = widths * np.exp(tops)
+        kept = areas > EPSILON**2
+        return starts[kept], widths[kept], tops[kept], areas[kept] / areas[kept].sum()
+
+    @quiet_numpy
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw z, in no random order, by rejection. That needs no quantiles, which are dear."""
+        starts, widths, tops, shares = self._envelope
+        found = [NOTHING]
+        while size:
+            counts = rng.multinomial(size, shares)
+            z = starts.repeat(counts) + widths.repeat(counts) * rng.random(size)
+            found.append(
+                z[tops.repeat(counts) - self.density.curve(z) < rng.exponential(size=size)]
+            )
+            size -= found[-1].size
+        return np.concatenate(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(BaseShape):
+    """A density that was surveyed."""
+
+    density: Density
+    source: Source
+
+    @quiet_numpy
+    def tabulated(self, accuracy: Accuracy) -> Density:
+        full = self.density
+        z = FINE.points(full.edges[:-1], full.edges[1:]).T.ravel()
+        values = full.curve(z)
+        outline = Outline.of(z, values, accuracy.depth)
+        # A table that ends at a jump needs a panel beyond it, to show that nothing follows.
+        above = np.flatnonzero(values > -accuracy.depth)[[0, -1]]
+        beyond = np.clip(above + np.array([-1, 1]), 0, z.size - 1)
+        cliffs = z[np.clip(above + np.array([-3, 3]), 0, z.size - 1)][
+            values[above] - values[beyond] > 1e3 * np.abs(z[above] - z[beyond])
+        ]
+        modes = full.modes if full.modes.size > 1 else NOTHING
+        edges = spanning(np.append(outline.points, cliffs), full.breaks, modes)
+        witnesses = (full.edges[1:] + full.edges[:-1]) / 2
+        panels = tabulate(full.curve, edges, accuracy, full.edges.size + EXTRA_PANELS, witnesses)
+        return Density(panels, accuracy, self.source, breaks=full.breaks, flaws=full.flaws)
+
+
+@dataclass(frozen=True)
+class Gaussian(BaseShape):
+    """The shape of a lognormal law, which needs no survey."""
+
+    sigma: float
+
+    @cached_property
+    def density(self) -> Density:  # type: ignore[override]
+        return self.tabulated(ACCURACY)
+
+    @quiet_numpy
+    def tabulated(self, accuracy: Accuracy) -> Density:
+        reach = self.sigma * np.sqrt(2 * np.append(accuracy.depth + SPARE_DEPTH, DROPS[0]))
+        edges = np.concatenate([-reach, [0], reach[::-1]])
+        panels = tabulate(self.log_density, edges, accuracy, edges.size)
+        return Density(panels, accuracy, Source(self.log_density), breaks=NOTHING)
+
+    def log_density(self, z: Array) -> Array:
+        return -0.5 * (z / self.sigma) ** 2 - np.log(self.sigma * np.sqrt(2 * np.pi))
+
+
+def _interpolate(function: Curve, edges: Array) -> Piecewise:
+    panels = fit(function, edges, FINE, lambda _: ODDS_TOLERANCE, 2 * edges.size + EXTRA_PANELS)
+    return Piecewise(panels, end_slopes(panels))
