@@ -23,9 +23,13 @@ from raresum.study.workspace import Workspace
 FOLDER = Path(__file__).parents[1] / "notebooks"
 
 
-def source_of(name):
+def cells_of(name):
     cells = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4).cells
-    return "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    return [cell.source for cell in cells if cell.cell_type == "code"]
+
+
+def source_of(name):
+    return "\n".join(cells_of(name))
 
 
 def messages_in(tree):
@@ -52,10 +56,7 @@ class NotebookRun:
         Only the statements from the edit to the assertion run again, and other assertions are
         skipped. So the test is cheap if the edit spoils a result after the long work.
         """
-        assert self.source.count(right) == 1, f"{right!r} must occur once in the notebook"
-        edited = ast.parse(self.source.replace(right, wrong)).body
-        pairs = enumerate(zip(self.statements, edited, strict=False))
-        first = next(i for i, (old, new) in pairs if ast.dump(old) != ast.dump(new))
+        edited, first = self._edited(right, wrong)
         (last,) = (i for i, statement in enumerate(edited) if message in messages_in(statement))
         variables = dict(self.states[first])
         with self._surroundings(), warnings.catch_warnings(action="ignore"):
@@ -65,6 +66,21 @@ class NotebookRun:
             except AssertionError as error:
                 return error.args == (message,)
         return False
+
+    def rerun(self, right, other, statements):
+        """Run so many statements from the one in which ``right`` is replaced, with their checks."""
+        edited, first = self._edited(right, other)
+        variables = dict(self.states[first])
+        with self._surroundings():
+            for statement in edited[first : first + statements]:
+                _execute(statement, variables)
+        return variables
+
+    def _edited(self, right, wrong):
+        assert self.source.count(right) == 1, f"{right!r} must occur once in the notebook"
+        edited = ast.parse(self.source.replace(right, wrong)).body
+        pairs = enumerate(zip(self.statements, edited, strict=False))
+        return edited, next(i for i, (old, new) in pairs if ast.dump(old) != ast.dump(new))
 
     @contextmanager
     def _surroundings(self):

@@ -11,7 +11,7 @@ import nbformat
 import pytest
 
 from raresum.study.parameters import Parameters
-from raresum.study.pipeline.notebooks import shipped_notebooks
+from raresum.study.pipeline.notebooks import shipped_notebooks, tags
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = shipped_notebooks()
@@ -66,3 +66,12 @@ def test_nbval_fails_on_a_wrong_number(tmp_path):
     report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     assert re.findall(r"^FAILED (\w+)", report, re.MULTILINE) == ["wrong"]
     assert "Cell outputs differ" in report
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS[:5], ids=lambda notebook: notebook.name)
+def test_a_lesson_ends_with_exercises_whose_folded_solutions_nbval_compares(notebook):
+    solutions = [cell for cell in notebook.node.cells if "hide-cell" in tags(cell)]
+    assert 2 <= len(solutions) <= 3
+    assert solutions[-1] is notebook.node.cells[-1]
+    assert all(cell.metadata.jupyter.source_hidden for cell in solutions)
+    assert all(cell in checked_cells(notebook.node) for cell in solutions)

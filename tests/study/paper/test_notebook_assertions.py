@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from notebook_checks import NotebookRun, messages_in, source_of
+from notebook_checks import NotebookRun, cells_of, messages_in, source_of
 
 
 def scaled(code, factor):
@@ -35,7 +35,7 @@ _PUBLISHED = 'published = table["published"]'
 MISTAKES = {
     "01_derivation_check": {
         "the mean is right": ("np.exp(-twist * x) / (1 - twist)", "np.exp(-twist * x) / twist"),
-        "the variance is as we derived": ("twist, size = 0.9,", "twist, size = 0.8,"),
+        "the variance is as we derived": ("/ (1 - twist**2) - 1", "/ (1 - twist**2) - 4"),
         "the library agrees with the formula": scaled("one_term.relative_variance(", 1.05),
         "the best twist is the best": (
             "METHODS[name])",
@@ -55,7 +55,7 @@ MISTAKES = {
         "our twists are the library's": ("t) / (1 - twist)", "t) / (1 - twist) ** 2"),
         "the last value is the formula's": spoilt(_LAST_STEP, "table", "value = value**0.5"),
         "the last twist nears its limit": spoilt(_LAST_STEP, "table", "twist = 1.05 * twist"),
-        "the last twist is perfect on any mesh": ("decay=3.0", "decay=3.1"),
+        "the last twist is perfect on any mesh": ("decay=theta", "decay=1.03 * theta"),
         "the first twist is perfect on a fine mesh": ("[10, 20, 80, 320]", "[5, 10]"),
         "the spread vanishes": spoilt("print(found", "found", "spread = spread + 0.02"),
         "every twist pushes its term down": spoilt(_PLAN, "table", "twist = twist + 0.2"),
@@ -87,7 +87,8 @@ MISTAKES = {
         "the samples show the exact variance": spoilt(
             _MESH_VALUE, "table", "relative_variance = relative_variance * 1.5"
         ),
-        "the tail is right": ("rs.above(60)", "rs.above(60.2)"),
+        "the tail is right": ("rs.above(level)", "rs.above(level + 0.2)"),
+        "our variance is the library's": ("in twists[::-1]", "in twists"),
     },
     "04_aggregate_method": {
         "our twists are the library's": ("(1 - twist) ** size", "(1 - twist)"),
@@ -107,7 +108,7 @@ MISTAKES = {
         "no setting takes less work": spoilt("for best in", "optimum", "best_mesh = 20"),
     },
     "05_sinr_application": {
-        "the integral is right": ("noise=0)", "noise=1e-3)"),
+        "the integral is right": ("threshold, noise=0)", "threshold, noise=1e-3)"),
         "the estimate is right": ("rs.estimate([interferer],", "rs.estimate([interferer] * 2,"),
         "the area is the outage probability": before(
             "area = np.", "table = table[table['sum'] < 40]"
@@ -181,3 +182,23 @@ def test_a_wrong_result_stops_the_notebook(run_of, name, message):
 def test_a_harmless_edit_does_not(run_of):
     run = run_of("01_derivation_check")
     assert not run.is_stopped("the mean is right", "0.9, 200_000", "0.9, 100_000")
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "other", "result"),
+    [
+        ("01_derivation_check", "= 0.9, 200_000", "= 0.7, 200_000", "variance"),
+        ("01_derivation_check", "= 0.9, 200_000", "= -0.5, 100", "variance"),
+        ("01_derivation_check", "level = 10", "level = 25", "computed"),
+        ("02_backward_controls", "= 3, 10, 4, 20", "= 3, 10, 4, 40", "ours"),
+        ("02_backward_controls", "= 3.0, 4", "= 0.5, 8", "found"),
+        ("03_forward_estimation", "= 3, 10, 4, 20, 50_000", "= 6, 4, -3, 5, 300", "ours"),
+        ("03_forward_estimation", "= 10, 60", "= 3, 25", "closed_form"),
+        ("04_aggregate_method", "= 5, 2, 4, 20", "= 2, 5, 6, 10", "ours"),
+    ],
+)
+def test_other_numbers_in_a_teaching_cell_show_their_effect(run_of, name, right, other, result):
+    run = run_of(name)
+    (cell,) = (cell for cell in cells_of(name) if right in cell)
+    after = run.rerun(right, other, len(ast.parse(cell).body))
+    assert repr(after[result]) != repr(run.states[-1][result])
