@@ -24,5 +24,7 @@ from raresum.laws.sum import Sum as Sum
 from raresum.payoffs.base import above as above
 from raresum.payoffs.base import at_least as at_least
 from raresum.payoffs.base import below as below
+from raresum.sampling.custom import CustomMethod as CustomMethod
 from raresum.sampling.flex import FlexSoc as FlexSoc
 from raresum.sampling.hrt import HrtSoc as HrtSoc
+from raresum.sweeps.sweep import sweep as sweep
