@@ -9,7 +9,7 @@ from raresum.study.contrast.runs import Contrast
 from raresum.study.contrast.text import report
 from raresum.study.errors import InputError
 from raresum.study.paper.parameters import PaperParameters
-from raresum.study.stored import read_table
+from raresum.study.pipeline.stored import read_table
 from raresum.study.workspace import Deterministic, Workspace
 
 

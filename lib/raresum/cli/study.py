@@ -75,7 +75,8 @@ def reproduce(
     """Run the notebooks, and write their tables and figures."""
     params, sets, sweeps, only = params or [], sets or [], sweeps or [], only or []
     with bad_input(InputError, OSError):
-        from raresum.study.pipeline import batch, runner, summary
+        from raresum.study import batch
+        from raresum.study.pipeline import runner, summary
         from raresum.study.pipeline.notebooks import notebooks_in, shipped_notebooks
         from raresum.study.settings import as_argument, command_line
 

@@ -13,9 +13,9 @@ from typing import Any
 from raresum.study.columns import Sampled
 from raresum.study.errors import InputError, MissingTablesError
 from raresum.study.pipeline.notebooks import PACKAGE, Notebook, missing_before, shipped_notebooks
+from raresum.study.pipeline.stored import Label, StoredTable, stored_tables
 from raresum.study.records import TableRecord, file_hash
 from raresum.study.settings import as_argument, changes, command_line, described, folder_name
-from raresum.study.stored import Label, StoredTable, stored_tables
 
 SCRATCH_VARIABLE = "RARESUM_SCRATCH"
 
@@ -31,11 +31,10 @@ class Scratch:
 
     @classmethod
     def here(cls, setting: dict[str, Any]) -> "Scratch":
-        from raresum.study.parameters import Parameters  # which imports the workspace
-
         root = Path.cwd().parent if Path.cwd().name == "notebooks" else Path.cwd()
         base = Path(os.environ.get(SCRATCH_VARIABLE) or root / "build" / "scratch").resolve()
-        return cls(root, base, setting, Parameters().model_dump(mode="json"))
+        defaults = {k: v for notebook in shipped_notebooks() for k, v in notebook.defaults.items()}
+        return cls(root, base, setting, defaults)
 
     @property
     def changes(self) -> dict[str, Any]:

@@ -63,6 +63,7 @@ from pydantic import BaseModel
 
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
 from raresum.study.errors import MissingTablesError
+from raresum.study.pipeline.stored import read_table
 from raresum.study.records import (
     ASSIGNMENT_VARIABLE,
     PRODUCTS_FILE,
@@ -75,7 +76,6 @@ from raresum.study.records import (
     table_path,
 )
 from raresum.study.scratch import Scratch
-from raresum.study.stored import read_table
 
 __all__ = ["Column", "Deterministic", "Sampled", "Timing", "Workspace", "read_table"]
 

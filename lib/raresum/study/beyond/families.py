@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from scipy import optimize
 
 import raresum as rs
+from raresum.study.columns import Column, Deterministic
 from raresum.study.paper.cases import CASE_COLUMNS, Case
 from raresum.study.paper.figures import label_values, titled
 from raresum.study.style import GREY, INK, METHODS, WIDTH, styled
-from raresum.study.workspace import Column, Deterministic
 
 KNOTS = (4, 8, 16, 32, 64, 128)
 SHOWN_KNOTS = 8

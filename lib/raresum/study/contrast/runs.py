@@ -10,9 +10,9 @@ from typing import Any
 from raresum.study.contrast.curves import Curve, curves_of
 from raresum.study.errors import InputError
 from raresum.study.parameters import Parameters
+from raresum.study.pipeline.stored import stored_tables
 from raresum.study.pipeline.summary import Snapshot
 from raresum.study.settings import shown
-from raresum.study.stored import stored_tables
 
 
 @dataclass(frozen=True)

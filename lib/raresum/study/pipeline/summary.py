@@ -9,9 +9,9 @@ import pandas as pd
 
 from raresum.study.pipeline.comparison import differences
 from raresum.study.pipeline.manifest import CODEBOOK_PATH
+from raresum.study.pipeline.stored import Label, read_table, stored_tables
 from raresum.study.records import table_path
 from raresum.study.settings import Setting
-from raresum.study.stored import Label, read_table, stored_tables
 
 CLAIMS = "claims"
 

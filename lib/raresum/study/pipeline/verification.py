@@ -25,8 +25,8 @@ from raresum.study.pipeline.notebooks import (
     shipped_notebooks,
 )
 from raresum.study.pipeline.schedule import side_by_side
+from raresum.study.pipeline.stored import read_table
 from raresum.study.records import Assignment, Products, TableRecord, has_hash, table_path
-from raresum.study.stored import read_table
 
 
 def makers(folder: Path) -> list[Notebook]:

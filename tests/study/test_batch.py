@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from raresum.study.batch import plan
 from raresum.study.errors import InputError
-from raresum.study.pipeline.batch import plan
 from raresum.study.settings import folder_name
 
 
