@@ -31,6 +31,7 @@ verify: .venv/with-dask
 lint: .venv/with-lint .venv/with-test .venv/with-dask .venv/with-site
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 test-generated: .venv/with-test
