@@ -8,7 +8,7 @@ import numpy as np
 
 from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import Array, quiet_numpy
-from raresum.payoffs.base import Above
+from raresum.payoffs import Above
 from raresum.sampling.base import Draws, Method, Sampler, scope_misfit
 from raresum.sampling.problem import Problem
 

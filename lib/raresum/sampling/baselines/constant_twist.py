@@ -6,12 +6,12 @@ import numpy as np
 from scipy import optimize
 
 from raresum.numerics.arrays import quiet_numpy
-from raresum.payoffs.base import Above, Below
+from raresum.payoffs import Above, Below
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.floats import LOG_RANGE
-from raresum.sampling.hrt.forward import twisted_step
-from raresum.sampling.hrt.moments import COARSE_CELLS, MomentRecursion, twist_weight
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.hazard import HazardTwists
+from raresum.sampling.soc.moments import COARSE_CELLS, MomentRecursion, weight_under
 
 _FIRST_STEP = (-0.5, 0)  # in ln rate: rates up to 1 always have a finite moment
 _TOLERANCE = 0.02  # on ln rate, in which the moment is flat at its minimum
@@ -54,7 +54,7 @@ class HrtTuned(Method):
 
         def log_moment(log_rate: float) -> float:
             rate = np.exp(np.clip(log_rate, -LOG_RANGE, LOG_RANGE))
-            return float(recursion.constant(twist_weight(rate * np.ones(1)))[0])
+            return float(recursion.constant(weight_under(HazardTwists(problem.payoff), rate))[0])
 
         # The moment is log-convex in the rate, so walking downhill brackets its one minimum.
         best = optimize.minimize_scalar(
@@ -71,14 +71,16 @@ class ConstantTwistSampler(KnownMomentSampler):
     @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         sums, log_weight = np.zeros(size), np.zeros(size)
+        twists = HazardTwists(self.problem.payoff)
         for law in self.problem.terms:
-            twisted_step(law, self.rate, sums, log_weight, rng)
+            twists.step(law, self.rate, sums, log_weight, rng)
         log_payoff, signs = self.problem.payoff.log_abs(sums)
         return Draws(log_payoff + log_weight, signs)
 
     @quiet_numpy
     def log_second_moment(self) -> float:
-        return float(MomentRecursion(self.problem).constant(twist_weight(np.array([self.rate])))[0])
+        weight = weight_under(HazardTwists(self.problem.payoff), self.rate)
+        return float(MomentRecursion(self.problem).constant(weight)[0])
 
 
 def _extreme_hazard(problem: Problem, tail: Below | Above) -> float:

@@ -10,8 +10,8 @@ from raresum.laws.sinr import SinrOutage
 from raresum.numerics.arrays import quiet_numpy
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.baselines.gaussian import CHUNK, GaussianEvent, gaussian_misfit, nearest_point
-from raresum.sampling.hrt.moments import MomentRecursion, no_weight
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.moments import MomentRecursion, no_weight
 
 
 @dataclass(frozen=True)

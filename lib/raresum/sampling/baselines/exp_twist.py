@@ -9,11 +9,11 @@ from scipy import optimize
 
 from raresum.laws.continuous import Continuous, LogNormal
 from raresum.numerics.arrays import quiet_numpy
-from raresum.payoffs.base import Above, Below
+from raresum.payoffs import Above, Below
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.baselines.tilted_laws import Family, LogNormalFamily, TabulatedFamily, Tilted
-from raresum.sampling.hrt.moments import MomentRecursion
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.moments import MomentRecursion
 
 _FAR_HAZARDS = np.array([150.0, 300.0, 600.0])  # doubling, and short of underflow
 _LINEAR_GROWTH = 2.05  # an exponential tail doubles its steps between them; a gamma's nearly does
@@ -77,7 +77,7 @@ class ExpTwistSampler(KnownMomentSampler):
     @quiet_numpy
     def log_second_moment(self) -> float:
         growth = MomentRecursion(self.problem).constant(
-            lambda nodes: self.theta * nodes.step[..., None]
+            lambda _, nodes: self.theta * nodes.step[..., None]
         )
         return float(growth[0]) + sum(n * tilted.log_transform for tilted, n in self.groups)
 

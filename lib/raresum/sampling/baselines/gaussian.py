@@ -9,7 +9,7 @@ from raresum.laws.base import Law
 from raresum.laws.continuous import LogNormal
 from raresum.laws.sinr import SinrOutage
 from raresum.numerics.arrays import Array, log_sum
-from raresum.payoffs.base import Above
+from raresum.payoffs import Above
 from raresum.sampling.problem import Problem
 
 MOST_TERMS = 100  # each distinct term costs a search that is cubic in their number

@@ -7,8 +7,8 @@ import numpy as np
 from raresum.engines.protocol import Value
 from raresum.numerics.arrays import quiet_numpy
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
-from raresum.sampling.hrt.moments import MomentRecursion, no_weight
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.moments import MomentRecursion, no_weight
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import pandas as pd
 
 import raresum as rs
 from raresum.laws.continuous import LogNormal
-from raresum.sampling.hrt.blocks import block_sizes, moment_matched
-from raresum.sampling.hrt.moments import MomentRecursion
+from raresum.sampling.soc.blocks import block_sizes, moment_matched
+from raresum.sampling.soc.moments import MomentRecursion
 from raresum.study.columns import Column, Deterministic, Timing
 from raresum.study.paper.cases import CASE_COLUMNS, Case, samples_needed
 from raresum.study.paper.timing import timed

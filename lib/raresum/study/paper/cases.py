@@ -10,8 +10,8 @@ import numpy as np
 
 import raresum as rs
 from raresum.sampling.base import KnownMomentSampler, Method, Sampler
-from raresum.sampling.hrt.backward import Stage
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.backward import Stage
 from raresum.study.columns import Column, Deterministic
 from raresum.study.confidence import Z_95
 from raresum.study.paper.parameters import PaperParameters
@@ -62,7 +62,7 @@ class Case:
 
     def twists(self, method: rs.HrtSoc) -> np.ndarray:
         """The controls μ, with a row for each block and a column for each node of the mesh."""
-        return np.array([1 - stage.rates for stage in self.stages(method)])
+        return np.array([1 - stage.controls for stage in self.stages(method)])
 
     def relative_variance(self, method: Method | Sampler) -> float:
         """The exact variance of one sample, over the square of its mean."""

@@ -12,8 +12,8 @@ from raresum.estimation import driver
 from raresum.sampling.base import KnownMomentSampler, Method, Sampler
 from raresum.sampling.baselines import BASELINES
 from raresum.sampling.baselines.exp_tilt import ExpTilt
-from raresum.sampling.hrt import HrtSoc
-from raresum.sampling.hrt.blocks import block_sizes
+from raresum.sampling.soc import HrtSoc
+from raresum.sampling.soc.blocks import block_sizes
 from raresum.study.paper.cases import CASE_COLUMNS, Case, samples_needed
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.paper.timing import Effort, run, timed

@@ -25,7 +25,7 @@ def control_table(case: Case, method: rs.HrtSoc) -> pd.DataFrame:
     for stage in case.stages(method):
         assert stage.value.log_nodes is not None
         nodes = {"step": stage.value.step, "state": stage.value.mesh}
-        solution = {"value": np.exp(stage.value.log_nodes), "twist": 1 - stage.rates}
+        solution = {"value": np.exp(stage.value.log_nodes), "twist": 1 - stage.controls}
         parts.append(pd.DataFrame(case.labels | {"mesh": method.mesh} | nodes | solution))
     return pd.concat(parts, ignore_index=True)
 
@@ -38,7 +38,7 @@ def step_density_table(case: Case, method: rs.HrtSoc) -> pd.DataFrame:
     parts = []
     for step in (0, count - 1):
         state = threshold * step / count
-        rate = stages[step].rate(np.array([state]))[0]
+        rate = stages[step].control(np.array([state]))[0]
         rest, room = case.terms[step + 1 :], threshold - state
         chance = rs.Sum(rest).cdf(room - t) if rest else t <= room
         densities = {

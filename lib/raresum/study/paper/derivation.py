@@ -10,7 +10,7 @@ from scipy import integrate, optimize, stats
 
 import raresum as rs
 from raresum.numerics.arrays import Array
-from raresum.sampling.hrt.backward import Stage
+from raresum.sampling.soc.backward import Stage
 from raresum.study.columns import Column, Deterministic
 from raresum.study.paper.cases import Case
 
@@ -88,7 +88,7 @@ def stationarity_table(law: Any, threshold: float, terms: int, step: int) -> pd.
                 "state": state,
                 "direct minimum": _minimiser(right),
                 "corrected equation": _root(right),
-                "library": 1 - stage.rates[node],
+                "library": 1 - stage.controls[node],
                 "printed equation": _root(printed),
             }
         )
@@ -104,7 +104,7 @@ def closed_form_table(decay: float, terms: int, meshes: Sequence[int]) -> pd.Dat
         ratios = (
             np.exp(sampler.draw(10_000, np.random.default_rng(0)).log_abs) * (1 + decay) ** terms
         )
-        first, last = (1 - sampler.stages[n].rates[0] for n in (0, -1))
+        first, last = (1 - sampler.stages[n].controls[0] for n in (0, -1))
         rows.append({"K": mesh, "first μ": first, "last μ": last, "spread": ratios.std()})
     return pd.DataFrame(rows).set_index("K")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import raresum as rs
-from raresum.sampling.hrt.horizon import largest_relevant_sum
+from raresum.sampling.soc.horizon import largest_relevant_sum
 from raresum.study.columns import Column, Deterministic
 from raresum.study.paper.cases import CASE_COLUMNS, Case
 

@@ -3,13 +3,15 @@ import pytest
 from scipy import stats
 
 import raresum as rs
-from raresum.sampling.hrt.moments import MomentRecursion, no_weight, twist_weight
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.hazard import HazardTwists
+from raresum.sampling.soc.moments import MomentRecursion, no_weight, weight_under
 
 OUTAGE = [rs.lognormal_db(0, 3)] * 5, rs.below(2)
 SINR = [rs.lognormal_db(0, 4)] * 5, rs.sinr_outage(rs.lognormal_db(10, 4), 0.01, 0.1)
 RIGHT = [stats.gamma(2)] * 4, rs.above(25)
 SMOOTH = [stats.expon()] * 4, lambda s: np.exp(-2 * s)
+TWISTS = HazardTwists(rs.below(2))
 
 
 @pytest.mark.parametrize("problem", [OUTAGE, SINR, RIGHT, SMOOTH])
@@ -22,16 +24,14 @@ def test_with_no_weight_the_recursion_gives_the_value(problem):
 def test_a_constant_twist_of_exponentials_has_a_closed_form(rate):
     recursion = MomentRecursion(Problem.of([stats.expon()] * 6, rs.above(30)))
     expected = stats.gamma(6, scale=1 / (2 - rate)).logsf(30) - 6 * np.log(rate * (2 - rate))
-    assert recursion.constant(twist_weight(np.array([rate])))[0] == pytest.approx(
-        expected, abs=1e-3
-    )
+    assert recursion.constant(weight_under(TWISTS, rate))[0] == pytest.approx(expected, abs=1e-3)
 
 
 def test_blocks_under_a_constant_control_are_that_constant_twist():
     recursion = MomentRecursion(Problem.of(*OUTAGE))
     blocks = [(size, lambda states: np.full_like(states, 4.0)) for size in (1, 3, 1)]
-    expected = recursion.constant(twist_weight(np.array([4.0])))[0]
-    assert recursion.controlled(blocks) == pytest.approx(expected, abs=1e-5)
+    expected = recursion.constant(weight_under(TWISTS, 4.0))[0]
+    assert recursion.controlled(TWISTS, blocks) == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("block", [1, 2])

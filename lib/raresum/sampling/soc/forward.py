@@ -6,24 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.sampling.base import Draws, KnownMomentSampler
-from raresum.sampling.hrt.backward import Stage
-from raresum.sampling.hrt.moments import MomentRecursion
 from raresum.sampling.problem import Problem
-
-
-def twisted_step(
-    law: Continuous, rate: Array | float, sums: Array, log_weight: Array, rng: np.random.Generator
-) -> None:
-    """Add one twisted term to ``sums`` and its weight to ``log_weight``, with no density."""
-    unit = rng.standard_exponential(len(sums))
-    log_weight += unit
-    hazard = np.divide(unit, rate, out=unit)
-    log_weight -= hazard
-    log_weight -= np.log(rate)
-    sums += law.inverse_hazard(hazard)
+from raresum.sampling.soc.backward import Stage
+from raresum.sampling.soc.moments import MomentRecursion
 
 
 @dataclass(frozen=True)
@@ -33,17 +20,17 @@ class ControlledSampler(KnownMomentSampler):
     problem: Problem
     stages: Sequence[Stage]
 
-    def rate(self, stage: Stage, states: Array) -> Array:
-        """The rate 1 - μ with which the stage's terms are drawn from each state."""
-        return stage.rate(states)
+    def control(self, stage: Stage, states: Array) -> Array:
+        """The control with which the stage's terms are drawn from each state."""
+        return stage.control(states)
 
     def walk(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
         """The sums and log-weights after each term; the next term overwrites both."""
         sums, log_weight = np.zeros(size), np.zeros(size)
         for stage in self.stages:
-            rate = self.rate(stage, sums)
+            controls = self.control(stage, sums)
             for law in stage.decision.terms:
-                twisted_step(law, rate, sums, log_weight, rng)
+                stage.decision.measures.step(law, controls, sums, log_weight, rng)
                 yield sums, log_weight
 
     @quiet_numpy
@@ -58,9 +45,8 @@ class ControlledSampler(KnownMomentSampler):
 
     def log_moment_by(self, recursion: MomentRecursion) -> float:
         """The second moment from a given recursion, which may be a coarse one."""
-        return recursion.controlled(
-            [(len(stage.decision.terms), partial(self.rate, stage)) for stage in self.stages]
-        )
+        blocks = [(len(s.decision.terms), partial(self.control, s)) for s in self.stages]
+        return recursion.controlled(self.stages[0].decision.measures, blocks)
 
 
 class SolvingSampler(ControlledSampler):
@@ -68,8 +54,8 @@ class SolvingSampler(ControlledSampler):
 
     chunk = 2**9  # each path holds a row of quadrature nodes
 
-    def rate(self, stage: Stage, states: Array) -> Array:
+    def control(self, stage: Stage, states: Array) -> Array:
         distinct, position = np.unique(states, return_inverse=True)
         solved = stage.decision.solve(distinct)[0][position]
         # The mesh may see no way to the event where there is one, so every path goes on.
-        return np.where(np.isnan(solved), stage.rate(states), solved)
+        return np.where(np.isnan(solved), stage.control(states), solved)

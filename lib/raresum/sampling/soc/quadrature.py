@@ -7,8 +7,8 @@ import numpy as np
 from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import Array
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+POINTS, WEIGHTS = np.polynomial.legendre.leggauss(4)
+POINTS, WEIGHTS = (POINTS + 1) / 2, WEIGHTS / 2
 
 NEGLIGIBLE_HAZARD = 40  # exp(-40) is lost in rounding beside 1
 
@@ -43,8 +43,8 @@ def hazard_nodes(law: Continuous, states: Array, marks: Array, closed: bool) -> 
     # In the fourth root of e, a panel may start at zero or span a few decades.
     root_edges = np.sqrt(np.sqrt(np.sort(np.hstack(edges), axis=1)))[:, :, None]
     widths = np.diff(root_edges, axis=1)
-    root = (root_edges[:, :-1] + widths * _POINTS).reshape(len(states), -1)
-    weight = (4 * widths * _WEIGHTS).reshape(root.shape) * root * root * root
+    root = (root_edges[:, :-1] + widths * POINTS).reshape(len(states), -1)
+    weight = (4 * widths * WEIGHTS).reshape(root.shape) * root * root * root
     hazard = np.square(np.square(root))
     with np.errstate(divide="ignore"):
         return HazardNodes(law.inverse_hazard(hazard), hazard, np.log(weight) - hazard)

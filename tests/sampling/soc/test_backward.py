@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, optimize, stats
+from scipy import integrate, interpolate, optimize, stats
 
 import raresum as rs
 from raresum.laws.continuous import LogNormal
 from raresum.laws.convert import as_law
-from raresum.sampling.hrt.blocks import joint_nodes, moment_matched
-from raresum.sampling.hrt.twist import best_rate, log_cost
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.blocks import joint_nodes, moment_matched
+from raresum.sampling.soc.hazard import best_rate, log_cost
+from raresum.sampling.soc.measures import minimise
 
 LAW = rs.lognormal_db(0, 3)
 
@@ -42,20 +43,20 @@ def test_a_step_matches_the_papers_integral_minimised_directly():
         )
 
     best = optimize.minimize_scalar(cost, bounds=(-50, 0), options={"xatol": 1e-4})
-    assert 1 - stage.rates[5] == pytest.approx(best.x, rel=1e-3)
+    assert 1 - stage.controls[5] == pytest.approx(best.x, rel=1e-3)
     assert np.exp(stage.value.log_nodes[5]) == pytest.approx(best.fun, rel=1e-3)
 
 
 def test_exponential_terms_under_an_exponential_payoff_get_its_rate():
     solved = stages([stats.expon()] * 4, lambda s: np.exp(-3 * s), mesh=400, s_max=4)
-    np.testing.assert_allclose(1 - solved[-1].rates, -3, rtol=1e-3)
-    np.testing.assert_allclose(1 - solved[0].rates, -3, rtol=1e-2)
+    np.testing.assert_allclose(1 - solved[-1].controls, -3, rtol=1e-3)
+    np.testing.assert_allclose(1 - solved[0].controls, -3, rtol=1e-2)
 
 
 def test_the_threshold_borrows_the_last_interior_control():
     for stage in stages([LAW] * 3, rs.below(2)):
         assert stage.value.log_nodes[-1] == -np.inf
-        assert stage.rates[-1] == stage.rates[-2]
+        assert stage.controls[-1] == stage.controls[-2]
 
 
 def test_values_are_linear_between_the_nodes_and_past_them():
@@ -63,6 +64,32 @@ def test_values_are_linear_between_the_nodes_and_past_them():
     u = np.exp(value.log_nodes)
     expected = [(u[0] + u[1]) / 2, u[4] + 3 * (u[4] - u[3])]
     np.testing.assert_allclose(np.exp(value.log(np.array([[1.0, 14.0]])))[0], expected)
+
+
+@pytest.mark.parametrize("mesh", [1, 2, 7])
+def test_the_other_interpolations_are_scipys_and_extrapolate_linearly(mesh):
+    def value(interpolation):
+        found = stages([LAW] * 3, lambda s: s**2, mesh=mesh, s_max=8, interpolation=interpolation)
+        return found[1].value
+
+    states, cubic, log = np.linspace(0, 8, 30), value("pchip"), value("log")
+    expected = interpolate.pchip_interpolate(cubic.mesh, np.exp(cubic.log_nodes), states)
+    np.testing.assert_allclose(np.exp(cubic.log(states[None]))[0], expected)
+    np.testing.assert_allclose(log.log(states[None])[0], np.interp(states, log.mesh, log.log_nodes))
+    for each in (cubic, log):
+        before, last = np.exp(each.log_nodes[-2:])
+        beyond = np.exp(each.log(np.array([[8 + 8 / mesh]])))
+        np.testing.assert_allclose(beyond, 2 * last - before)
+
+
+@given(st.floats(-25, 25), st.sampled_from([-1, 1]), st.integers(0, 3))
+def test_the_search_finds_a_minimum_at_any_scale(log_size, sign, kind):
+    best = sign * np.exp(log_size) * np.array([1, 3])
+    low, high = sorted(sign * np.exp(log_size) * np.array([-50, 1000]))
+    bounds = [(low, high), (-np.inf, high), (low, np.inf), (-np.inf, np.inf)][kind]
+    with np.errstate(all="ignore"):
+        found, _ = minimise(lambda c: 5 * (c / best - 1) ** 2, bounds, 2)
+    np.testing.assert_allclose(found, best, rtol=5e-3)
 
 
 def test_a_falling_value_stays_positive_and_falls_with_the_payoff():
@@ -73,10 +100,10 @@ def test_a_falling_value_stays_positive_and_falls_with_the_payoff():
 
 def test_controls_are_linear_unless_they_leap():
     stage = stages([LAW] * 3, rs.below(2), mesh=100)[-1]
-    halfway = stage.rate((stage.value.mesh[:-1] + stage.value.mesh[1:]) / 2)
-    assert halfway[50] == pytest.approx(stage.rates[50:52].mean())
-    assert stage.rates[99] > 100 * stage.rates[98]
-    assert halfway[98] == stage.rates[98]
+    halfway = stage.control((stage.value.mesh[:-1] + stage.value.mesh[1:]) / 2)
+    assert halfway[50] == pytest.approx(stage.controls[50:52].mean())
+    assert stage.controls[99] > 100 * stage.controls[98]
+    assert halfway[98] == stage.controls[98]
 
 
 def test_moment_matching_keeps_the_mean_and_the_variance():

@@ -7,17 +7,19 @@ The paper's own u(0, 0) will not do: its coarse linear interpolation can be out 
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from raresum.laws.continuous import Continuous
-from raresum.numerics.arrays import Array, log_sum
-from raresum.payoffs.base import Above, Below, Function
+from raresum.numerics.arrays import Array, Curve, log_sum
+from raresum.payoffs import Above, Below
 from raresum.sampling.floats import TINY
-from raresum.sampling.hrt.horizon import Horizon, largest_relevant_sum
-from raresum.sampling.hrt.quadrature import HazardNodes, hazard_nodes
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc.horizon import Horizon, largest_relevant_sum
+from raresum.sampling.soc.measures import Measures
+from raresum.sampling.soc.quadrature import HazardNodes, hazard_nodes
 
 FINE_CELLS = 200  # gives a moment to about three digits
 COARSE_CELLS = 40  # enough to rank samplers
@@ -26,18 +28,22 @@ _DROP = 25  # nats: the mesh ends where the payoff's share has fallen to about 1
 _PEAK_PARTS = 10  # the mesh is even up to a tenth of the way to the peak, then geometric
 _LADDER_SPACING = 0.4  # in ln rate, in which ln w is smooth enough for a cubic
 _LADDER_MARGIN = 0.05  # keeps the rungs apart when all the rates are equal
-_NOTHING = -1e5  # stands for ln 0, which cannot be interpolated
+_NOTHING = -1e5  # stands for ln 0, and its negative for ln ∞: neither can be interpolated
 
-LogWeight = Callable[[HazardNodes], Array]
+LogWeight = Callable[[Continuous, HazardNodes], Array]
 """ln of a term's weight at the nodes; a last axis holds several samplers at once."""
 
 
-def twist_weight(rates: Array) -> LogWeight:
-    """The weight of hazard rate twisting; ``rates`` broadcasts against (state, node, sampler)."""
-    return lambda nodes: (rates - 1) * nodes.hazard[..., None] - np.log(rates)
+def weight_under(measures: Measures, *controls: Any) -> LogWeight:
+    """A family's weight, with a sampler for each control: one number, or one for each state."""
+
+    def log_weight(law: Continuous, nodes: HazardNodes) -> Array:
+        return np.stack(list(map(measures.weigher(law, nodes), controls)), axis=-1)
+
+    return log_weight
 
 
-def no_weight(nodes: HazardNodes) -> Array:
+def no_weight(law: Continuous, nodes: HazardNodes) -> Array:
     """The weight of plain Monte Carlo."""
     return np.zeros(1)
 
@@ -63,19 +69,19 @@ class MomentRecursion:
         """ln w(0, 0) for samplers whose weights do not depend on the state."""
         return self._sweep(None, range(len(self.problem.terms)), log_weight)[0]
 
-    def controlled(self, blocks: Sequence[tuple[int, Callable[[Array], Array]]]) -> float:
-        """ln w(0, 0) when each block, of the given size, takes its rate from its first state."""
+    def controlled(self, measures: Measures, blocks: Sequence[tuple[int, Curve]]) -> float:
+        """ln w(0, 0) when each block, of the given size, takes its control from its first state."""
         log_w, end = None, len(self.problem.terms)
         for size, control in reversed(blocks):
             steps = range(end - size, end)
-            rates = control(self._states(steps.start))
+            controls = control(self._states(steps.start))
             if size == 1 or steps.start == 0:
-                log_w = self._sweep(log_w, steps, twist_weight(rates[:, None, None]))
+                log_w = self._sweep(log_w, steps, weight_under(measures, controls[:, None]))
             else:
-                # Within a block the rate is a second state: sweep a ladder of them, then read off.
-                ladder = _ladder(rates)
-                table = self._sweep(log_w, steps, twist_weight(np.exp(ladder)))
-                blend = CubicSpline(ladder, np.eye(len(ladder)))(np.log(rates))
+                # Within a block the control is a second state: sweep a ladder, then read off.
+                ladder = _ladder(controls)
+                table = self._sweep(log_w, steps, weight_under(measures, *np.exp(ladder)))
+                blend = CubicSpline(ladder, np.eye(len(ladder)))(np.log(controls))
                 log_w = (table * blend).sum(axis=1, keepdims=True)
             end -= size
         assert log_w is not None
@@ -84,12 +90,15 @@ class MomentRecursion:
     def _sweep(self, log_w: Array | None, steps: range, log_weight: LogWeight) -> Array:
         for step in reversed(steps):
             window = self._window(step) if step else None
-            nodes, sums = self._nodes(self.problem.terms[step], window, self._window(step + 1))
+            law = self.problem.terms[step]
+            nodes, sums = self._nodes(law, window, self._window(step + 1))
             if log_w is None:
                 ahead = self.power * self.horizon.log_payoff(sums)[..., None]
             else:
                 ahead = self._interpolate(step + 1, log_w, sums)
-            log_terms = ahead + nodes.log_weight[..., None] + log_weight(nodes)
+            log_terms = ahead + nodes.log_weight[..., None] + log_weight(law, nodes)
+            # fmax turns the NaN of an infinite weight on no mass into no mass.
+            log_terms = np.fmin(np.fmax(log_terms, -np.inf), -_NOTHING)
             log_w = np.maximum(log_sum(log_terms, axis=1), _NOTHING)
         assert log_w is not None
         return log_w
@@ -118,11 +127,12 @@ class MomentRecursion:
             known, wanted = -np.log1p(-known), -np.log(np.maximum(1 - wanted, TINY))
         # The control has kinks and steps, around which a spline would ring.
         inside = PchipInterpolator(known, log_w)(np.clip(wanted, known[0], known[-1]))
-        if isinstance(self.problem.payoff, Function):
+        if not self.problem.payoff.is_probability:
             inside += self.power * self.horizon.log_decay(step, sums)[..., None]
         return inside
 
 
 def _ladder(rates: Array) -> Array:
+    """Rungs in ln rate. Only hazard rate twisting has blocks."""
     low, high = np.log(rates.min()) - _LADDER_MARGIN, np.log(rates.max()) + _LADDER_MARGIN
     return np.linspace(low, high, 4 + int((high - low) / _LADDER_SPACING))

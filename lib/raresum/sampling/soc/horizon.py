@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from raresum.numerics.arrays import Array
-from raresum.payoffs.base import Above, Below
+from raresum.payoffs import Above, Below
 from raresum.sampling.floats import TINY
 from raresum.sampling.problem import Problem
 

@@ -5,8 +5,9 @@ import pytest
 from scipy import special, stats
 
 import raresum as rs
-from raresum.sampling.hrt.blocks import block_sizes
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc import Soc
+from raresum.sampling.soc.blocks import block_sizes
 from reference import PAPER_ROWS
 
 OUTAGE = [rs.lognormal_db(0, 3)] * 10, rs.below(rs.from_db(6))
@@ -63,6 +64,24 @@ def test_closed_forms(case, method):
     assert_hits(value, terms, payoff, method)
 
 
+@pytest.mark.parametrize("family", ["tilt", "shift"])
+@pytest.mark.parametrize("case", CLOSED_FORMS)
+def test_closed_forms_by_other_families(case, family):
+    terms, payoff, value = CLOSED_FORMS[case]
+    if (case, family) == ("one term", "tilt"):
+        with pytest.raises(ValueError, match="heavy-tailed"):
+            rs.estimate(terms, payoff, method=Soc(family))
+    else:
+        assert assert_hits(value, terms, payoff, Soc(family)).method == f"soc-{family}"
+
+
+@pytest.mark.parametrize("interpolation", ["log", "pchip"])
+@pytest.mark.parametrize("case", ["bounded, right", "changes sign", "jump, left", "jump, right"])
+def test_closed_forms_under_other_interpolations(case, interpolation):
+    terms, payoff, value = CLOSED_FORMS[case]
+    assert_hits(value, terms, payoff, rs.HrtSoc(interpolation=interpolation))
+
+
 @pytest.mark.parametrize("block", [2, 3, (1, 2, 3, 1, 3), np.array([2, 4, 4])], ids=str)
 @pytest.mark.parametrize(("problem", "value"), [(OUTAGE, OUTAGE_VALUE), (SINR, SINR_VALUE)])
 def test_any_blocks_in_both_applications(problem, value, block):
@@ -102,6 +121,7 @@ def test_the_last_block_takes_the_remainder(block, terms, sizes):
         ({"block": "22"}, TypeError),
         ({"block": [2.5]}, TypeError),
         ({"forward": "fresh"}, ValueError),
+        ({"interpolation": "cubic"}, ValueError),
     ],
     ids=str,
 )

@@ -8,7 +8,7 @@ from scipy import special
 from raresum.laws.continuous import Continuous, LogNormal
 from raresum.numerics.arrays import Array, log_sum
 from raresum.sampling.floats import TINY
-from raresum.sampling.hrt.quadrature import NEGLIGIBLE_HAZARD, HazardNodes, hazard_nodes
+from raresum.sampling.soc.quadrature import NEGLIGIBLE_HAZARD, HazardNodes, hazard_nodes
 
 _JOINT_NODES = 4096  # the rule's error falls like their square root, to a few percent
 _CONCENTRATIONS = np.array([1, 0.4, 0.15, 1])  # Dirichlet laws: half uniform, half in the corners
