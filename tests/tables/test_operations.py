@@ -14,7 +14,6 @@ from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.clipping import clip
 from raresum.tables.compaction import flattened
-from raresum.tables.convolution import Convolution
 from raresum.tables.difference import subtract
 from raresum.tables.fitting import Accuracy, Outline, tabulate
 from raresum.tables.flaws import Flaws
@@ -77,7 +76,7 @@ def test_a_witness_reveals_a_bump_between_the_nodes():
 
 def test_convolution():
     (a,), (b,) = table(stats.gamma(0.5)).pieces, table(stats.gamma(2, loc=3)).pieces
-    total = Table(pieces=(Convolution(a, b).tabulated(ACCURACY),))
+    total = Builder(ACCURACY).add(Table(pieces=(a,)), Table(pieces=(b,)))
     assert_law(total, stats.gamma(2.5, loc=3), [3 + 2**-30, 5, 70])
 
 

@@ -1,7 +1,9 @@
 """Many integrals at once, each to a relative tolerance, from their log-integrands."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,13 @@ from raresum.numerics.rules import FINE, Rule
 LogIntegrand = Callable[[Indices, Array], Array]
 
 MAX_HALVED = 200_000  # panels that halving may add, over all rows
+HALVED_PER_SPAN = 50  # or so many for each that it starts from, if their values are not kept
 HIDDEN = 0.02  # a steep integrand can peak between a panel's nodes by this share of its fall
 INTEGRAND_NOISE = 1e-5  # the most that rounding can explain of a smooth integrand's residual
+ABSENT = -1e15  # so far below a panel's top, the integrand has ended rather than fallen
+CACHED_PANELS = 1200  # the values of so many stay in a processor's cache
+SHORT_BUFFER = 256  # NumPy copies shorter rows than its buffer to broadcast them, at half the speed
+NO_PANELS = slice(0)
 
 
 @dataclass(frozen=True)
@@ -27,14 +34,22 @@ class Integrals:
     log_errors: Array
 
 
-def between(edges: Array) -> tuple[Indices, Array, Array]:
-    """Return the row and the ends of each nonempty panel, given a row of edges per integral."""
-    edges = np.sort(edges, axis=1)
-    row, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
-    return row, edges[row, column], edges[row, column + 1]
+class Spans(NamedTuple):
+    """The panels that integrals start from, each with the row of its integral."""
+
+    rows: int
+    row: Indices
+    left: Array
+    right: Array
+
+    @classmethod
+    def between(cls, edges: Array) -> "Spans":
+        """Return the nonempty panels, given a row of edges for each integral."""
+        edges = np.sort(edges, axis=1)
+        row, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
+        return cls(len(edges), row, edges[row, column], edges[row, column + 1])
 
 
-@quiet_numpy
 def integrate(
     log_integrand: LogIntegrand,
     edges: Array,
@@ -48,43 +63,91 @@ def integrate(
     `log_integrand(row, points)` gets a column of points per panel. `smooth` promises that it
     has no jump between the edges, so that an error that halving leaves as it was is rounding.
     """
-    rows = len(edges)
-    row, left, right = between(edges)
-    budget = MAX_HALVED + row.size
-    before = np.full(row.size, np.inf)
-    settled = np.full(rows, -np.inf)
+    spans = Spans.between(edges)
+    return integrate_spans(
+        lambda span, y: log_integrand(spans.row[span], y),
+        spans,
+        tolerance,
+        smooth=smooth,
+        rule=rule,
+    )
+
+
+@quiet_numpy
+def integrate_spans(
+    log_integrand: LogIntegrand,
+    spans: Spans,
+    tolerance: float,
+    *,
+    smooth: bool = True,
+    rule: Rule = FINE,
+    totals_only: bool = False,
+) -> Integrals:
+    """Like `integrate`, but the integrand is told the span that each panel lies in.
+
+    With `totals_only`, the result lists no panels.
+    """
+    np.setbufsize(SHORT_BUFFER)  # until `quiet_numpy` ends
+    rows, row, left, right = spans
+    span = np.arange(row.size)
+    budget = max(MAX_HALVED + row.size, totals_only * HALVED_PER_SPAN * row.size)
+    before, settled = np.inf, np.full(rows, -np.inf)
     found: list[tuple[np.ndarray, ...]] = []
     while True:
-        values = log_integrand(row, rule.points(left, right))
-        top = np.maximum(values.max(axis=0), LOWEST)
-        shifted = values - top
-        scaled = np.exp(shifted)
+        values, (top, bottom, mean, residual) = _read(
+            log_integrand, span, left, right, rule, totals_only
+        )
         log_scale = top + np.log(right - left)
-        log_masses = log_scale + np.log(rule.mean(scaled))
-        residual = rule.residual(scaled)
-        log_errors = log_scale + np.log(residual)
-        totals = np.logaddexp(settled, log_sum_by(row, log_masses, rows))
+        log_masses, log_errors = log_scale + np.log(mean), log_scale + np.log(residual)
+        totals = log_sum_by(row, log_masses, rows)
+        if found:
+            totals = np.logaddexp(settled, totals)
 
-        hidden = -HIDDEN * shifted.min(axis=0, initial=0, where=shifted > -1e15)
-        rough = log_errors + hidden > totals[row] + np.log(tolerance)
-        rough &= right - left > 8 * EPSILON * (np.abs(left) + 1e-3)
-        if smooth:
-            rough &= (residual > INTEGRAND_NOISE) | (residual < before / 4)
-        budget -= 2 * int(np.count_nonzero(rough))
-        if budget < 0 or not rough.any():
-            if not found:
-                return Integrals(totals, row, left, right, values, log_errors)
-            found.append((row, left, right, values, log_errors))
+        rough = log_errors - HIDDEN * bottom > (totals + math.log(tolerance))[row]
+        if rough.any():
+            rough &= right - left > 8 * EPSILON * (np.abs(left) + 1e-3)
+            if smooth:
+                rough &= (residual > INTEGRAND_NOISE) | (residual < before / 4)
+        halved = np.flatnonzero(rough)
+        budget -= 2 * halved.size
+        is_last = budget < 0 or not halved.size
+        kept = NO_PANELS if totals_only else slice(None) if is_last else ~rough
+        found.append((row[kept], left[kept], right[kept], values[:, kept], log_errors[kept]))
+        if is_last:
+            if len(found) == 1 or totals_only:
+                return Integrals(totals, *found[0])
             columns = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
             return Integrals(totals, *columns)
 
-        done = ~rough
-        found.append((row[done], left[done], right[done], values[:, done], log_errors[done]))
-        settled = np.logaddexp(settled, log_sum_by(row[done], log_masses[done], rows))
-        row, left, right, before = row[rough], left[rough], right[rough], residual[rough]
-        middle = (left + right) / 2
-        row, before = np.concatenate([row, row]), np.concatenate([before, before])
-        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+        log_masses[halved] = -np.inf
+        settled = np.logaddexp(settled, log_sum_by(row, log_masses, rows))
+        both = np.concatenate([halved, halved])
+        span, row, left, right, before = (a[both] for a in (span, row, left, right, residual))
+        left[halved.size :] = right[: halved.size] = (left + right)[: halved.size] / 2
+
+
+def _read(
+    log_integrand: LogIntegrand, span: Indices, left: Array, right: Array, rule: Rule, brief: bool
+) -> tuple[Array, Array]:
+    """Return the values, unless `brief`, and four numbers for each panel.
+
+    They are its highest value and, relative to that, its lowest, its mean and its residual.
+    """
+    values = np.empty((rule.nodes.size, 0 if brief else span.size))
+    summary = np.empty((4, span.size))
+    width = math.ceil(span.size / (1 + span.size // CACHED_PANELS))
+    for start in range(0, span.size, max(width, 1)):
+        slab = slice(start, start + width)
+        own = log_integrand(span[slab], rule.points(left[slab], right[slab]))
+        if not brief:
+            values[:, slab] = own
+        top, bottom = summary[:2, slab]
+        np.maximum(own.max(axis=0), LOWEST, out=top)
+        own = own - top
+        if not own.min(axis=0, out=bottom).min() > ABSENT:
+            own.min(axis=0, initial=0, where=own > ABSENT, out=bottom)
+        summary[2:, slab] = rule.mean_and_residual(np.exp(own, out=own))
+    return values, summary
 
 
 @quiet_numpy

@@ -25,20 +25,35 @@ class Rule:
         self.nodes = -(1 - INSET) * np.cos(np.pi * degrees / (size - 1))
         self._to_chebyshev = np.linalg.inv(chebyshev.chebvander(self.nodes, size - 1))
         self.weights = (2 / (1 - degrees[::2] ** 2)) @ self._to_chebyshev[::2]
-        self._to_powers = np.column_stack(
-            [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, size - 1 - k)) for k in range(size)]
-        )
+        self._column = self.nodes[:, None] / 2
+        self._to_summary = np.vstack([self.weights / 2, self._to_chebyshev[-2:]])
+        self._from_powers = np.vander(self.nodes, increasing=True)
+        # T_k = 2 t T_(k-1) - T_(k-2)
+        self._to_powers = np.eye(size)
+        for k in range(2, size):
+            last, before = self._to_powers[:, k - 1], self._to_powers[:, k - 2]
+            self._to_powers[:, k] = 2 * np.roll(last, 1) - before
 
     def points(self, left: Array, right: Array) -> Array:
-        return (left + right) / 2 + self.nodes[:, None] * ((right - left) / 2)
+        points = self._column * (right - left)
+        points += (left + right) / 2
+        return points
+
+    def at_nodes(self, powers: Array) -> Array:
+        """Return the values of polynomials, given their coefficients of 1, t, t^2, ..."""
+        values: Array = np.einsum("ik,kj->ij", self._from_powers[:, : len(powers)], powers)
+        return values
 
     def mean(self, values: Array) -> Array:
-        return np.einsum("i,ij->j", self.weights, values) / 2
+        return self.mean_and_residual(values)[0]
 
     def residual(self, values: Array) -> Array:
         """Estimate the interpolant's error by its last two Chebyshev coefficients."""
-        last, before = np.abs(np.einsum("ki,ij->kj", self._to_chebyshev[-2:], values))
-        return np.maximum(last, before)
+        return self.mean_and_residual(values)[1]
+
+    def mean_and_residual(self, values: Array) -> tuple[Array, Array]:
+        mean, last, before = np.einsum("ki,ij->kj", self._to_summary, values)
+        return mean, np.maximum(np.abs(last), np.abs(before))
 
     def powers(self, values: Array) -> Array:
         """Return the interpolant's coefficients of 1, t, t^2, ... for t in [-1, 1].
@@ -47,10 +62,11 @@ class Rule:
         """
         # In two steps: the matrices' product would amplify the rounding of large values.
         series = np.einsum("ki,ij->kj", self._to_chebyshev, values)
-        matters = (np.abs(series) > ROUNDING * np.abs(values).max(axis=0)).any(axis=1)
-        size = int(np.flatnonzero(matters).max(initial=1)) + 1
+        degrees = (np.abs(series) > ROUNDING * np.abs(values).max(axis=0)).nonzero()[0]
+        size = max(degrees[-1] + 1, 2) if degrees.size else 2
         return np.einsum("ki,ij->kj", self._to_powers[:size, :size], series[:size])
 
 
 COARSE = Rule(9)
 FINE = Rule(17)
+DENSE = Rule(33)  # for the exponential of a polynomial on `FINE` nodes

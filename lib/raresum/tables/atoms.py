@@ -65,7 +65,9 @@ class Atoms:
 
     @cached_property
     def log_mass(self) -> float:
-        return float(log_sum(self.log_masses)) if len(self) else -np.inf
+        if len(self) < 2:
+            return float(self.log_masses[0]) if len(self) else -np.inf
+        return float(log_sum(self.log_masses))
 
     @property
     def is_short_run(self) -> bool:
@@ -88,7 +90,7 @@ class Atoms:
     def above_depth(self, depth: float) -> Atoms:
         """Drop slight atoms, which together weigh no more than a few times exp(-depth)."""
         slight = self.log_masses <= -depth
-        if not slight.any():
+        if not np.count_nonzero(slight):
             return self
         if np.exp(self.log_masses[slight] + depth).sum() > DROPPED:
             slight = self.log_masses <= -depth - np.log(slight.sum() / DROPPED)

@@ -1,6 +1,7 @@
 """Builds the tables of laws, and adds them up. Each table is built once, and never changed.
 
-A sum is split into halves, so that N equal terms take about log2(N) additions.
+A sum is split into halves, so that N equal terms take about log2(N) additions. The additions
+on one level of that tree are independent, and are made in batches.
 """
 
 from __future__ import annotations
@@ -10,33 +11,34 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from raresum import progress
 from raresum.numerics.arrays import Array, quiet_numpy
-from raresum.tables.atoms import MAX_PAIRS, ORIGIN, Addition, Atoms, TooRough, lattice_step, union
+from raresum.tables.atoms import (
+    MAX_PAIRS,
+    NO_ATOMS,
+    ORIGIN,
+    Addition,
+    Atoms,
+    TooRough,
+    lattice_step,
+    union,
+)
+from raresum.tables.budget import Budget
 from raresum.tables.compaction import compacted
-from raresum.tables.convolution import Convolution
-from raresum.tables.difference import subtract
+from raresum.tables.convolver import BATCH, Convolver
 from raresum.tables.fitting import Accuracy
 from raresum.tables.frame import Frame
-from raresum.tables.merge import Merge
 from raresum.tables.table import ZERO, Loose, Piece, Table
 
 MAX_COPIES = 20_000  # of one density, since every answer reads each of them
 CUBE_MARGIN = 4  # ties and the depth may thin the atoms of a square by about so much
 TRUE_TOLERANCE = 1e-9  # a table this fine is below any error that a sampler can resolve
-
-# Work is counted in a convolution's panels times those of its parts: about 30 microseconds each.
-LATTICE_WORK = 1e-5  # one multiplication of atoms on a lattice
-SMOOTH_WORK = 4000  # what smooth densities need for one addition, however many are added
-STEP_BUDGET = 10_000  # past this in one addition, or
-TOTAL_BUDGET = 100_000  # past this in all that exceed `SMOOTH_WORK`, a lattice is the faster
-# For light tails a lattice costs the same at any depth, whereas each step of a table grows dearer.
-LIGHT_BUDGET = 1e6  # over the depth: the work on light tails past which a lattice is the faster
-LAW_BUDGET = 1500  # more for each distinct law, which a lattice must read too
+LATTICE_WORK = 1e-5  # one multiplication of atoms on a lattice, in the budget's units
 
 T = TypeVar("T")
 
@@ -47,22 +49,27 @@ class Tabulable(Protocol):
     def table(self, builder: Builder) -> Table: ...
 
 
-class Builder:
-    """It raises `TooRough` past `patience` times the usual budget.
+Groups = Sequence[tuple[Tabulable, int]]  # laws, each with its number of copies
 
-    A `hasty` one also does where tables would serve, but a lattice would be much faster.
-    """
+
+class Builder:
+    """It raises `TooRough` past its `Budget`, to which `patience` and `hasty` belong."""
 
     def __init__(self, accuracy: Accuracy, patience: float = 1.0, *, hasty: bool = False) -> None:
         self.accuracy, self.patience = accuracy, patience
         self._made: dict[Hashable, Any] = {}
-        self._spent = 0.0
-        self._light_budget = LIGHT_BUDGET / accuracy.depth if hasty else math.inf
+        self._budget = Budget(accuracy.depth, patience, hasty=hasty)
+        self._convolver = Convolver(accuracy, self._budget)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
+
+    @property
+    def tables(self) -> list[Table]:
+        """The tables made so far."""
+        return [made for made in self._made.values() if isinstance(made, Table)]
 
     @cached_property
     def accurate(self) -> Builder:
@@ -74,35 +81,55 @@ class Builder:
     @quiet_numpy
     def table(self, law: Tabulable) -> Table:
         if law not in self._made:
-            self._light_budget += LAW_BUDGET
+            self._budget.allow_for_a_law()
         return self.once(law, lambda: law.table(self))
 
-    def sum_of(self, groups: Sequence[tuple[Tabulable, int]]) -> Table:
+    def sum_of(self, groups: Groups) -> Table:
         """Return the sum of so many copies of each law."""
-        laws = progress.tracked(groups, " laws")
-        return self.total([self.power(self.table(law), copies) for law, copies in laws])
+        return self.sums_of([groups])[0]
+
+    def sums_of(self, sums: Sequence[Groups]) -> list[Table]:
+        """Return several such sums. Built together, they are faster than one by one."""
+        laws = progress.tracked([group for groups in sums for group in groups], " laws")
+        powers = iter(self.powers([(self.table(law), copies) for law, copies in laws]))
+        return self.totals([[next(powers) for _ in groups] for groups in sums])
 
     def total(self, tables: Sequence[Table]) -> Table:
+        return self.totals([tables])[0]
+
+    def totals(self, sums: Sequence[Sequence[Table]]) -> list[Table]:
+        """Add up each list of tables in pairs, level by level."""
+        levels, done = [list(tables) or [ZERO] for tables in sums], 0
+        steps = sum(len(level) - 1 for level in levels)
         with progress.Bar(" tables") as bar:
-            level, done = list(tables), 0
-            while len(level) > 1:
-                sums = []
-                for first, second in zip(level[::2], level[1::2], strict=False):
-                    sums.append(self.add(first, second))
-                    bar.show(done := done + 1, len(tables) - 1)
-                level = sums + level[2 * len(sums) :]
-        return level[0] if level else ZERO
+            while pairs := [p for own in levels for p in zip(own[::2], own[1::2], strict=False)]:
+                added: list[Table] = []
+                for start in range(0, len(pairs), BATCH):
+                    added += self.add_all(pairs[start : start + BATCH])
+                    bar.show(done + len(added), steps)
+                done, found = done + len(added), iter(added)
+                levels = [
+                    [*islice(found, len(own) // 2), *own[len(own) // 2 * 2 :]] for own in levels
+                ]
+        return [level[0] for level in levels]
 
     def power(self, table: Table, copies: int) -> Table:
         """Return the sum of so many copies."""
-        if copies < 2:
-            return table if copies else ZERO
-        self.foresee(table, copies)
-        half = copies // 2 if copies % 2 == 0 else copies - 1
-        return self.once(
-            (table, copies),
-            lambda: self.add(self.power(table, half), self.power(table, copies - half)),
-        )
+        return self.powers([(table, copies)])[0]
+
+    def powers(self, groups: Sequence[tuple[Table, int]]) -> list[Table]:
+        new = [key for key in dict.fromkeys(groups) if key[1] > 1 and key not in self._made]
+        if new:
+            for table, copies in new:
+                self.foresee(table, copies)
+            most = self.powers([(table, n - 1 if n % 2 else n // 2) for table, n in new])
+            pairs = {
+                (table, n): (own, table if n % 2 else own)
+                for (table, n), own in zip(new, most, strict=True)
+                if (table, n) not in self._made
+            }
+            self._made.update(zip(pairs, self.add_all(list(pairs.values())), strict=True))
+        return [self._made[table, n] if n > 1 else table if n else ZERO for table, n in groups]
 
     def foresee(self, table: Table, copies: int) -> None:
         """Give up before a costly square of many atoms off any step, if a cube must follow."""
@@ -110,14 +137,30 @@ class Builder:
         if copies > 2 and len(atoms) ** 3 / 2 > CUBE_MARGIN * MAX_PAIRS and not lattice_step(atoms):
             raise TooRough
 
-    @quiet_numpy
     def add(self, first: Table, second: Table) -> Table:
         """Return the sum of two independent laws."""
+        return self.add_all([(first, second)])[0]
+
+    @quiet_numpy
+    def add_all(self, pairs: Sequence[tuple[Table, Table]]) -> list[Table]:
+        """Return the sum of each pair."""
+        pairs = [
+            (self.compact(a), self.compact(b)) if a.pieces and b.pieces else (a, b)
+            for a, b in pairs
+        ]
+        self._convolver.prepare(
+            (a, b)
+            for first, second in pairs
+            for a in first.pieces
+            for b in second.pieces
+            if a.shifts.log_masses.max() + b.shifts.log_masses.max() > -self.accuracy.depth
+        )
+        return [self._add(first, second) for first, second in pairs]
+
+    def _add(self, first: Table, second: Table) -> Table:
         if first is ZERO or second is ZERO:
             return second if first is ZERO else first
         progress.tick()
-        if first.pieces and second.pieces:
-            first, second = self.compact(first), self.compact(second)
         twins = first is second
         log_twice = math.log(2) if twins else 0.0  # twins give each unequal pair twice
 
@@ -125,12 +168,13 @@ class Builder:
             piece.at(self._add_atoms(piece.shifts, other.atoms).weighted(log_twice))
             for own, other in [(first, second), (second, first)][: 2 - twins]
             for piece in own.pieces
+            if len(other.atoms)
         ]
         for index, a in enumerate(first.pieces):
             for b in second.pieces[index if twins else 0 :]:
                 shifts = self._add_atoms(a.shifts, b.shifts).weighted(0 if a is b else log_twice)
                 if len(shifts):
-                    sums = self._convolved(a, b)
+                    sums = self._convolver.sum_of(a, b)
                     pieces += [own.at(shifts.weighted(own.shifts.log_mass)) for own in sums]
 
         loose = first.loose
@@ -155,24 +199,14 @@ class Builder:
             max((part.doubt for part in parts), default=0.0),
         )
 
-    def _spend(self, work: float) -> None:
-        if work > SMOOTH_WORK:
-            self._spent += work
-            if max(work / STEP_BUDGET, self._spent / TOTAL_BUDGET) > self.patience:
-                raise TooRough
-
-    def _hasten(self, work: float, *pieces: Piece) -> None:
-        if all(piece.is_light for piece in pieces):
-            self._light_budget -= work
-            if self._light_budget < 0:
-                raise TooRough
-
     def _add_atoms(self, first: Atoms, second: Atoms) -> Atoms:
         if first is ORIGIN or second is ORIGIN:
             return second if first is ORIGIN else first
+        if not (len(first) and len(second)):
+            return NO_ATOMS
         addition = Addition(first, second)
-        self._spend(addition.work * LATTICE_WORK)
-        self._hasten(addition.work * LATTICE_WORK)
+        self._budget.spend(addition.work * LATTICE_WORK)
+        self._budget.spend_if_light(addition.work * LATTICE_WORK)
         return addition.result().above_depth(self.accuracy.depth)
 
     def _joined(self, pieces: Sequence[Piece]) -> tuple[Piece, ...]:
@@ -191,38 +225,6 @@ class Builder:
         return self.once(
             table,
             lambda: replace(
-                table, pieces=tuple(compacted(table.pieces, self.accuracy, self._spend))
+                table, pieces=tuple(compacted(table.pieces, self.accuracy, self._budget.spend))
             ),
         )
-
-    def _convolved(self, a: Piece, b: Piece) -> list[Piece]:
-        """Return the sum of two pieces as they are before their shifts."""
-        key = frozenset([(a.density, a.frame), (b.density, b.frame)])
-        return self.once(key, lambda: self._convolve(a, b))
-
-    def _convolve(self, a: Piece, b: Piece) -> list[Piece]:
-        panels = a.density.edges.size + b.density.edges.size
-        if a.frame.sign != b.frame.sign:
-            if not (a.frame.bounded or b.frame.bounded):
-                self._spend(panels * max(a.density.breaks.size, 1) * max(b.density.breaks.size, 1))
-                self._hasten(panels**2, a, b)  # two tables, each with half as many panels
-                return subtract(a, b, self.accuracy)
-            a, b = (a, self._reversed(b)) if b.frame.bounded else (self._reversed(a), b)
-        convolution = Convolution(a, b)
-        planned = convolution.edges.size * panels
-        self._spend(planned)
-        self._hasten(max(planned, panels**2 / 2), a, b)
-        piece = convolution.tabulated(self.accuracy)
-        if piece.density.breaks.size or piece.density.modes.size > 1:
-            self._spend(piece.density.edges.size * panels - planned)
-        return [piece]
-
-    def _reversed(self, piece: Piece) -> Piece:
-        """Return a bounded piece in the frame that starts from its other end."""
-        frame = Frame(piece.frame.end, piece.frame.start, -piece.frame.unit)
-        found = self.once(
-            ("reversed", piece.density, frame),
-            lambda: Merge([piece.at(ORIGIN)], frame).tabulated(self.accuracy),
-        )
-        assert found is not None
-        return found

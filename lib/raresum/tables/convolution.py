@@ -6,6 +6,7 @@ either infinity, even where a density is infinite at its end. The same integrand
 the law of y given s, from which the sampler draws.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -21,10 +22,12 @@ from raresum.numerics.arrays import (
     log_shares,
     quiet_numpy,
 )
-from raresum.numerics.quadrature import Integrals, LogIntegrand, integrate
-from raresum.numerics.rules import COARSE, FINE
+from raresum.numerics.quadrature import Integrals, integrate
+from raresum.numerics.rules import COARSE, FINE, Rule
+from raresum.numerics.tasks import Task, alone
+from raresum.numerics.ties import plus
 from raresum.tables.density import Density
-from raresum.tables.fitting import NOTHING, Accuracy, Outline, spanning, tabulate
+from raresum.tables.fitting import NOTHING, Accuracy, spanning, tabulating
 from raresum.tables.flaws import Flaws
 from raresum.tables.frame import Frame
 from raresum.tables.table import Piece
@@ -36,13 +39,10 @@ CROWDED = 100  # with more edges, panels are so narrow that few nodes serve
 MAX_FEATURES = 1500  # breaks or modes given an edge of their own
 FEW_BREAKS = 32  # these keep their edges until the sum is smooth
 SMOOTH_TERMS = 12  # a sum of more terms has more derivatives than a panel can tell
-ENOUGH_REACH = 0.75  # of the way from the peak to the sum of the parts' ends: still past the depth
 
 
 class Pair(ABC):
     """A density that is an integral over y of the product of two others."""
-
-    frame: Frame
 
     def __init__(self, first: Density, second: Density) -> None:
         self.parts = first, second
@@ -66,12 +66,8 @@ class Pair(ABC):
         z_a, z_b, log_jacobian = self.split(z, y)
         return self.parts[0].curve(z_a) + self.parts[1].curve(z_b) + log_jacobian
 
-    def _integrate(
-        self, f: LogIntegrand, edges: Array, tolerance: float, totals: bool
-    ) -> Integrals:
-        return integrate(
-            f, edges, tolerance, rule=COARSE if totals and self.panels > CROWDED else FINE
-        )
+    def rule(self, totals_only: bool) -> Rule:
+        return COARSE if totals_only and self.panels > CROWDED else FINE
 
     def _log_density(self, z: Array, accuracy: Accuracy) -> Array:
         batches = (z[i : i + self.batch] for i in range(0, z.size, self.batch))
@@ -88,9 +84,9 @@ class Pair(ABC):
             else NOTHING
         )
 
-    def _tabulate(
+    def _tabulating(
         self, edges: Array, breaks: Array, accuracy: Accuracy, flaws: Flaws, *, normalised: bool
-    ) -> Density:
+    ) -> Task[Density]:
         """`flaws` are the second part's, facing as the result does."""
         first, second = self.parts
         witnesses = NOTHING
@@ -99,19 +95,23 @@ class Pair(ABC):
             witnesses = self._combine(*marks)
             witnesses = witnesses[:: 1 + witnesses.size // (FINE.nodes.size * edges.size)]
         budget = edges.size + MAX_WORK // self.panels
-        panels = tabulate(
-            lambda z: self._log_density(z, accuracy), edges, accuracy, budget, witnesses
-        )
-        flaws = first.flaws + flaws
         return Density(
-            panels,
+            (yield from tabulating(edges, accuracy, budget, witnesses)),
             accuracy,
             self,
             breaks=breaks,
             terms=self.terms,
-            flaws=flaws,
+            flaws=first.flaws + flaws,
             normalised=normalised,
         )
+
+    def _modes(self) -> Array:
+        """Return the sums of the parts' modes, if they are several."""
+        first, second = self.parts
+        if first.modes.size * second.modes.size <= 1:
+            return NOTHING
+        modes = self._combine(first.modes, second.modes)
+        return modes[:: 1 + modes.size // MAX_FEATURES]
 
 
 class _Part(NamedTuple):
@@ -135,47 +135,26 @@ class _Part(NamedTuple):
 
 
 class Convolution(Pair):
-    """The sum of two pieces whose frames point the same way. Their shifts are left out."""
+    """The sum of two pieces that point the same way, of which one at least is bounded.
+
+    Their shifts are left out.
+    """
 
     @quiet_numpy
     def __init__(self, first: Piece, second: Piece) -> None:
         super().__init__(first.density, second.density)
         a, b = first.frame, second.frame
-        self._unbounded = not (a.bounded or b.bounded)
         self._twins = (
             first.density is second.density and a.unit == b.unit and a.bounded == b.bounded
         )
         unit = a.unit + b.unit
         if not (a.bounded and b.bounded):  # z is near 0 at the peak, where it has the most digits
-            unit = _typical_gap(first) + _typical_gap(second)
-        ends = (float(a.shifted(b.start).start), float(a.shifted(b.end).end))
-        self.frame = Frame(*ends, unit)
+            unit = typical_gap(first) + typical_gap(second)
+        self.frame = Frame(float(plus(a.start, b.start)), float(plus(a.end, b.end)), unit)
         self._a, self._b = self._part(first), self._part(second)
-
-        self._breaks = modes = NOTHING
-        if not self._unbounded or any(part.breaks.size for part in self.parts):
-            self._breaks = self._worn(self._combine(*map(corners, self.parts)))
-        if first.density.modes.size * second.density.modes.size > 1:
-            modes = self._combine(first.density.modes, second.density.modes)
-            modes = modes[:: 1 + modes.size // MAX_FEATURES]
+        self._breaks = self._worn(self._combine(*map(corners, self.parts)))
         outline = self._add(first.density.outline.points, second.density.outline.points)
-        if self._unbounded:  # the rising flank is the plainer one, and needs no shoulder
-            rough = Outline(*outline)
-            end = self._short_of_a_seam(rough)
-            outline = rough._replace(left_shoulder=rough.peak, right_end=end).points
-        self.edges = spanning(outline, self._breaks, modes)
-
-    def _short_of_a_seam(self, outline: Outline) -> float:
-        """Return the right end, drawn in if a part's table turns into its straight line near it.
-
-        Under a heavy tail the sum inherits that seam, and panels would crowd there for nothing.
-        """
-        a, b = self.parts
-        seams = self._add(
-            np.array([a.edges[-1], a.outline.peak]), np.array([b.outline.peak, b.edges[-1]])
-        )
-        reach = np.expm1(seams - outline.peak) / np.expm1(outline.right_end - outline.peak)
-        return float(seams[reach > ENOUGH_REACH].min(initial=outline.right_end))
+        self.edges = spanning(outline, self._breaks, self._modes())
 
     def _part(self, piece: Piece) -> _Part:
         log_unit = float(np.log(piece.frame.unit / self.frame.unit))
@@ -183,11 +162,10 @@ class Convolution(Pair):
             piece.density, piece.frame, log_unit, log_unit if piece.frame.bounded else np.inf
         )
 
-    @quiet_numpy
-    def tabulated(self, accuracy: Accuracy) -> Piece:
+    def tabulated(self, accuracy: Accuracy) -> Density:
         flaws = self.parts[1].flaws
-        density = self._tabulate(self.edges, self._breaks, accuracy, flaws, normalised=True)
-        return Piece(density, self.frame)
+        task = self._tabulating(self.edges, self._breaks, accuracy, flaws, normalised=True)
+        return alone(task, lambda z: self._log_density(z, accuracy))
 
     def _log_density(self, z: Array, accuracy: Accuracy) -> Array:
         return super()._log_density(z, accuracy) + (np.log(2) if self._twins else 0)
@@ -215,8 +193,6 @@ class Convolution(Pair):
 
     def split(self, z: Array, y: Array) -> tuple[Array, Array, Array | float]:
         p, q = log_shares(y)
-        if self._unbounded:
-            return p + (z - self._a.log_unit), q + (z - self._b.log_unit), 0.0
         length, ((excess_a, room_a), (excess_b, room_b)) = self._interval(z)
         p, q = p + length, q + length
         z_a, stretch_a = self._a.place(log_add(excess_b, p), room_a, q)
@@ -228,9 +204,6 @@ class Convolution(Pair):
         """Return the y at which each part, were it the first, crosses the edges of its table."""
         z = z[:, None]
         parts = self._a, self._b
-        if self._unbounded:
-            shares = [part.density.edges + (part.log_unit - z) for part in parts]
-            return [share - np.log(-np.expm1(share)) for share in shares]
         length, margins = self._interval(z)
         crossings = []
         for part, (_, room), (start, _) in zip(parts, margins, margins[::-1], strict=True):
@@ -253,9 +226,10 @@ class Convolution(Pair):
             z_a, z_b, log_jacobian = self.split(z[row], y)
             values = first.curve.by_column(z_a)
             values += second.curve.by_column(z_b)
-            return values if self._unbounded else values + log_jacobian
+            values += log_jacobian
+            return values
 
-        return self._integrate(log_integrand, edges, tolerance, totals_only)
+        return integrate(log_integrand, edges, tolerance, rule=self.rule(totals_only))
 
 
 def corners(density: Density) -> Array:
@@ -263,9 +237,10 @@ def corners(density: Density) -> Array:
     return np.concatenate([[-np.inf, np.inf], density.breaks])
 
 
-def _typical_gap(piece: Piece) -> float:
+def typical_gap(piece: Piece) -> float:
     """Return the distance from a piece's start to its peak, if that is far within floats."""
-    frame = piece.frame
-    log_gap = frame.log_gaps(np.array(piece.density.outline.peak))[0]
+    frame, log_gap = piece.frame, piece.density.outline.peak
+    if frame.bounded:
+        log_gap = float(frame.log_gaps(np.array(log_gap))[0])
     fits = abs(log_gap + frame.log_unit) < LOG_RANGE / 2 and abs(log_gap) < LOG_RANGE / 2
-    return frame.unit * float(np.exp(log_gap)) if fits else frame.unit
+    return frame.unit * math.exp(log_gap) if fits else frame.unit

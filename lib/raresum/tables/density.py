@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from copy import copy
 from functools import cached_property
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
 from raresum.numerics.arrays import Array, log_difference, quiet_numpy
-from raresum.numerics.piecewise import Panels, Piecewise, end_slopes, invert
-from raresum.numerics.quadrature import integrate
+from raresum.numerics.piecewise import LEVEL, Panels, Piecewise, end_slopes, invert
+from raresum.numerics.quadrature import HIDDEN, integrate
+from raresum.numerics.rules import DENSE
 from raresum.tables.fitting import Accuracy, Outline, tail_shares
 from raresum.tables.flaws import NONE, Flaws
 
 MAX_DEPTH = 1e7  # deeper, a log-density has too few digits left for its differences
 LEAST_SLOPE = 1e-4  # of the line that continues a table, so that its mass is finite
 CLIFF = 1e100  # the slope past an end at which the density jumps to nothing
+SLIVER = 1e-9  # the relative width of a panel that has closed in on a jump
 BATCH = 2000  # integrals taken at once, to bound memory
 NEIGHBOURS, NARROW = 4, 6  # a feature's panel is so much narrower than one of so many on each side
 
@@ -53,9 +57,9 @@ class Density:
     ) -> None:
         self.accuracy, self.origin, self.breaks, self.terms = accuracy, origin, breaks, terms
         panels, slopes = _trimmed(panels, accuracy)
-        self.curve = Piecewise(panels, slopes)
-        self.log_mass = float(self._integrate(self.edges[None], accuracy.in_integrals)[0])
-        self.curve.powers[0] -= self.log_mass
+        self.curve, self.residuals = Piecewise(panels, slopes), panels.residuals
+        self.log_mass = self._log_total()
+        self.curve.levels[:] -= self.log_mass
         self.flaws = flaws + _roughness(panels, accuracy)
         if normalised:
             self.flaws += accuracy.mass_defect(self.log_mass)
@@ -74,6 +78,16 @@ class Density:
         share.log_share, share.flaws = log_share, self.flaws.as_part(-log_share)
         return share
 
+    def stretched(self, factor: float, origin: Origin) -> Density:
+        """Return the table of a positive factor times z, which is then made from `origin`."""
+        new = copy(self)
+        new.origin, new.curve = origin, self.curve.stretched(factor, -math.log(factor))
+        new.outline = Outline(*(factor * z for z in self.outline))
+        new.breaks, new.modes = factor * self.breaks, factor * self.modes
+        new.features = factor * self.features
+        vars(new).pop("_cumulative", None)
+        return new
+
     @property
     def edges(self) -> Array:
         return self.curve.edges
@@ -81,15 +95,29 @@ class Density:
     @cached_property
     def features(self) -> Array:
         """Where the panels crowd together away from the bulk: a bump that a sum may inherit."""
-        widths = np.diff(self.edges)
-        padded = np.concatenate([np.zeros(NEIGHBOURS), widths, np.zeros(NEIGHBOURS)])
-        around = padded[np.arange(2 * NEIGHBOURS + 1)[:, None] + np.arange(widths.size)]
-        widest = np.minimum(around[:NEIGHBOURS].max(axis=0), around[-NEIGHBOURS:].max(axis=0))
-        least = (widths <= around[NEIGHBOURS - 1]) & (widths < around[NEIGHBOURS + 1])
-        centres = (self.edges[:-1] + widths / 2)[least & (NARROW * widths < widest)]
-        return centres[
-            (centres < self.outline.left_shoulder) | (centres > self.outline.right_shoulder)
+        edges, outline = self.edges.tolist(), self.outline
+        widths = [right - left for left, right in pairwise(edges)]
+        centres = [
+            edges[i] + widths[i] / 2
+            for i in range(1, len(widths) - 1)
+            if widths[i - 1] >= widths[i] < widths[i + 1]
+            and NARROW * widths[i] < max(widths[max(i - NEIGHBOURS, 0) : i])
+            and NARROW * widths[i] < max(widths[i + 1 : i + 1 + NEIGHBOURS])
         ]
+        return np.array(
+            [z for z in centres if not outline.left_shoulder <= z <= outline.right_shoulder]
+        )
+
+    def _log_total(self) -> float:
+        """Integrate over the panels. One dense rule on each mostly serves, with no halving."""
+        tolerance, widths = self.accuracy.in_integrals, self.edges[1:] - self.edges[:-1]
+        values = DENSE.at_nodes(self.curve.pieces[LEVEL:, 1:-1])
+        values -= (top := values.max())
+        means, residuals = DENSE.mean_and_residual(np.exp(values))
+        mass = (means * widths).sum()
+        if (residuals * widths * np.exp(-HIDDEN * values.min(axis=0))).max() < tolerance * mass:
+            return float(top) + math.log(mass)
+        return float(self._integrate(self.edges[None], tolerance)[0])
 
     def _integrate(self, edges: Array, tolerance: float) -> Array:
         return integrate(lambda _, z: self.curve.by_column(z), edges, tolerance).log_totals
@@ -104,7 +132,7 @@ class Density:
     @cached_property
     def _cumulative(self) -> Array:
         """The logarithms of the mass below (row 0) and above (row 1) each edge."""
-        outer = self.curve.powers[0, [0, -1]] - np.log(np.abs(self.curve.slopes))
+        outer = self.curve.levels[[0, -1]] - np.log(np.abs(self.curve.slopes))
         masses = self._log_masses(self.edges[:-1], self.edges[1:])
         below = np.logaddexp.accumulate(np.append(outer[0], masses))
         above = np.logaddexp.accumulate(np.append(outer[1], masses[::-1]))[::-1]
@@ -138,21 +166,32 @@ class Density:
 
 def _trimmed(panels: Panels, accuracy: Accuracy) -> tuple[Panels, tuple[float, float]]:
     """Drop the outer panels that lie wholly below the depth. Return the slopes past the rest."""
-    tops = panels.values.max(axis=0)
-    kept = np.flatnonzero(tops > -accuracy.depth)
+    kept = (panels.tops > -accuracy.depth).nonzero()[0]
     if not kept.size:
         raise ArithmeticError("the density is narrower than floating point can resolve")
-    inner = panels.stretch(kept[0], kept[-1] + 1)
-    left, right = end_slopes(inner)
-    slopes = np.minimum(np.fmax([left, -right], LEAST_SLOPE), CLIFF)
-    dropped = np.array([kept[0] > 0, kept[-1] < tops.size - 1])
-    slopes[dropped & (inner.values[[0, -1], [0, -1]] > 1 - accuracy.depth)] = CLIFF
-    return inner, (float(slopes[0]), -float(slopes[1]))
+    dropped = kept[0] > 0, kept[-1] < panels.tops.size - 1
+    inner = panels.stretch(kept[0], kept[-1] + 1) if any(dropped) else panels
+    rise, fall = end_slopes(inner)
+
+    def is_sliver(end: int) -> bool:
+        """Whether halving closed in on this end, so that the last slope is noise."""
+        outer, next_in = inner.edges[end], inner.edges[-2 if end else 1]
+        return bool(abs(outer - next_in) < SLIVER * (1 + abs(outer)))
+
+    left, right = (
+        CLIFF
+        if (dropped[end] or is_sliver(end)) and inner.values[end, end] > 1 - accuracy.depth
+        else min(max(LEAST_SLOPE, float(slope)), CLIFF)
+        for end, slope in ((0, rise), (-1, -fall))
+    )
+    return inner, (left, -right)
 
 
 def _roughness(panels: Panels, accuracy: Accuracy) -> Flaws:
     """Return the errors of the panels that never came to fit."""
-    top = panels.values.max(axis=0)
+    if panels.residuals.max() <= accuracy.notable:
+        return NONE
+    top = panels.tops
     rough = panels.residuals > accuracy.notable + 1e-14 * np.abs(top)  # more than rounding
     rough &= top > accuracy.margin - accuracy.depth
     if not rough.any():
@@ -164,10 +203,21 @@ def _roughness(panels: Panels, accuracy: Accuracy) -> Flaws:
 
 def _modes(panels: Panels, breaks: Array, depth: float) -> Array:
     """Return the peaks that stand out by a nat. One that sits on a break is that break."""
-    z, values = (array[1:-1].T.ravel() for array in (panels.points, panels.values))
+    z, values = panels.points[1:-1].T.ravel(), panels.values[1:-1].T.ravel()
     rising = values[1:] > values[:-1]
-    turns = np.concatenate([[0], np.flatnonzero(rising[1:] != rising[:-1]) + 1, [z.size - 1]])
-    before, here, after = values[turns[:-2]], values[turns[1:-1]], values[turns[2:]]
-    peaks = turns[1:-1][(here > np.minimum(before, after) + 1) & (here > -depth)]
+    turns = [0, *((rising[1:] != rising[:-1]).nonzero()[0] + 1).tolist(), z.size - 1]
+    levels = values[turns].tolist()
+    peaks = np.array(
+        [
+            turn
+            for turn, before, here, after in zip(
+                turns[1:], levels, levels[1:], levels[2:], strict=False
+            )
+            if here > max(min(before, after) + 1, -depth)
+        ],
+        np.intp,
+    )
+    if not breaks.size:
+        return z[peaks]
     following = np.append(breaks, np.inf)[breaks.searchsorted(z[peaks - 1])]
     return np.where(following < z[peaks + 1], following, z[peaks])

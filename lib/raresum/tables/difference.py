@@ -7,7 +7,8 @@ integrand, normalised, is the law of y given d, from which the sampler draws.
 import numpy as np
 
 from raresum.numerics.arrays import Array, Indices, distinct, log_add, log_difference, quiet_numpy
-from raresum.numerics.quadrature import Integrals
+from raresum.numerics.quadrature import Integrals, integrate
+from raresum.numerics.tasks import alone
 from raresum.tables.atoms import Atoms
 from raresum.tables.convolution import FIXED_EDGES, MAX_FEATURES, Pair, corners
 from raresum.tables.density import Density
@@ -42,7 +43,7 @@ class Difference(Pair):
             z_a, _, log_jacobian = self.split(z[row], y)
             return first.curve.by_column(z_a) + second.curve.by_column(y) + log_jacobian
 
-        return self._integrate(log_integrand, edges, tolerance, totals_only)
+        return integrate(log_integrand, edges, tolerance, rule=self.rule(totals_only))
 
     def _combine(self, z_a: Array, z_b: Array) -> Array:
         z_a, z_b = (z[:: 1 + z.size // MAX_FEATURES] for z in (z_a, z_b))
@@ -63,7 +64,8 @@ class Difference(Pair):
             return None
         breaks = self._worn(self._combine(corners(first), corners(second)))
         edges = spanning(edges, breaks, modes if modes.size > 2 else modes[:0])
-        return self._tabulate(edges, breaks, accuracy, second.flaws.facing(-1), normalised=False)
+        task = self._tabulating(edges, breaks, accuracy, second.flaws.facing(-1), normalised=False)
+        return alone(task, lambda z: self._log_density(z, accuracy))
 
 
 def subtract(first: Piece, second: Piece, accuracy: Accuracy) -> list[Piece]:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from raresum.numerics.arrays import Array, Curve, distinct
-from raresum.numerics.piecewise import Panels, Piecewise, fit
+from raresum.numerics.piecewise import Panels, Piecewise, fitting
 from raresum.numerics.rules import AVERAGED, COARSE, FINE, Rule
+from raresum.numerics.tasks import Task, alone
 from raresum.tables.flaws import NONE, Flaws
 
 DROPS = np.array([14.0, 3.0])  # falls from the peak, in nats, to a density's foot and shoulder
@@ -40,7 +42,7 @@ class Accuracy:
     @property
     def margin(self) -> float:
         """How far above -depth a value must be for the table's ends not to matter."""
-        return 8 - float(np.log(self.tolerance))
+        return 8 - math.log(self.tolerance)
 
     @property
     def notable(self) -> float:
@@ -67,13 +69,13 @@ class Outline(NamedTuple):
     def of(cls, z: Array, values: Array, depth: float) -> Outline:
         """Interpolate the outline from sorted samples of the log-density."""
         peak = values.argmax()
-        levels = np.concatenate([[-depth], values[peak] - DROPS])
+        top = float(values[peak])
         # The square root makes a Gaussian flank straight, and so interpolation accurate.
-        height = -np.sqrt(np.minimum(values[peak] - values, 1e30))
-        targets = -np.sqrt(np.maximum(values[peak] - levels, 0))
+        height = -np.sqrt(np.minimum(top - values, 1e30))
+        targets = -np.sqrt([max(top + depth, 0), *DROPS.tolist()])
         left = np.interp(targets, np.maximum.accumulate(height[: peak + 1]), z[: peak + 1])
         right = np.interp(targets, np.maximum.accumulate(height[peak:][::-1]), z[peak:][::-1])
-        return cls._make([*left, z[peak], *right[::-1]])
+        return cls(*left.tolist(), float(z[peak]), *right.tolist()[::-1])
 
     @property
     def points(self) -> Array:
@@ -118,19 +120,25 @@ def tabulate(
 
     The fit is tested at the `witnesses`, where a bump could hide between the nodes.
     """
+    return alone(tabulating(edges, accuracy, max_panels, witnesses), log_density)
+
+
+def tabulating(edges: Array, accuracy: Accuracy, max_panels: int, witnesses: Array) -> Task[Panels]:
+    """`tabulate`, as a task that asks for the log-density."""
 
     def tolerance(panels: Panels) -> Array:
-        allowed = accuracy.tolerance + np.exp(-accuracy.depth - panels.values.max(axis=0))
+        allowed = accuracy.tolerance + np.exp(-accuracy.depth - panels.tops)
         if panels.halvings.max() < KINK_HALVINGS:
             return allowed
         # Near a kink or a zero, relative accuracy is given up on a vanishing share of the mass.
         return allowed / np.maximum(tail_shares(panels)[0], 0.25**panels.halvings)
 
-    panels = fit(log_density, edges, accuracy.rule, tolerance, max_panels)
-    witnesses = witnesses[(witnesses > edges[0]) & (witnesses < edges[-1])]
+    panels = yield from fitting(edges, accuracy.rule, tolerance, max_panels)
+    if witnesses.size:
+        witnesses = witnesses[(witnesses > edges[0]) & (witnesses < edges[-1])]
     if not witnesses.size:
         return panels
-    truth = log_density(witnesses)
+    truth = yield witnesses
     for _ in range(REFITS):
         known = panels.residuals[panels.edges.searchsorted(witnesses) - 1]
         allowed = accuracy.notable + 10 * known + np.exp(accuracy.margin - accuracy.depth - truth)
@@ -138,5 +146,5 @@ def tabulate(
         if not (missed := misses > allowed).any():
             break
         edges = spanning(edges, witnesses[missed])
-        panels = fit(log_density, edges, accuracy.rule, tolerance, max_panels + edges.size)
+        panels = yield from fitting(edges, accuracy.rule, tolerance, max_panels + edges.size)
     return panels

@@ -7,6 +7,7 @@ its digits. A table in z is moved, scaled or reflected by changing its frame alo
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,7 +40,8 @@ class Frame:
 
     @cached_property
     def bounded(self) -> bool:
-        return bool(np.isfinite(self.end).all())
+        end = self.end
+        return math.isfinite(end) if isinstance(end, float) else bool(np.isfinite(end).all())
 
     @property
     def sign(self) -> int:
@@ -47,7 +49,7 @@ class Frame:
 
     @property
     def log_unit(self) -> float:
-        return float(np.log(abs(self.unit)))
+        return math.log(abs(self.unit)) if self.unit else -math.inf
 
     @property
     def lower(self) -> Any:

@@ -104,6 +104,14 @@ class Table:
         points = np.concatenate(ends)
         return float(points.min(initial=np.inf)), float(points.max(initial=-np.inf))
 
+    @property
+    def is_ray(self) -> bool:
+        """Whether it is one density on a ray from 0, and nothing else."""
+        if len(self.pieces) != 1 or len(self.atoms) or self.loose or self.doubt:
+            return False
+        frame, shifts = self.pieces[0].frame, self.pieces[0].shifts
+        return shifts.values.tolist() == [0] and frame.start == 0 and not frame.bounded
+
     def weighted(self, log_weight: float) -> Table:
         return Table(
             self.atoms.weighted(log_weight),

@@ -15,9 +15,9 @@ from raresum.tables.atoms import Atoms
 from raresum.tables.convolution import Pair
 from raresum.tables.density import Density
 from raresum.tables.merge import Merge
-from raresum.tables.multiplication import Warp
 from raresum.tables.survey import Source
 from raresum.tables.table import Piece, Table
+from raresum.tables.warp import Warp
 
 Node = Density | Atoms
 
