@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
 from numbers import Real
 from typing import Any
@@ -20,6 +22,7 @@ from raresum.numerics import checks
 from raresum.tables.atoms import Atoms
 
 MAX_TERMS = 100_000
+KEPT_SHAPES = 256  # each takes some tens of kilobytes
 
 
 def as_law(law: Any, name: str = "the law") -> Law:
@@ -73,11 +76,10 @@ def _naming(name: str) -> Iterator[None]:
 
 
 class _Converter:
-    """It makes each distinct law once, and surveys each distinct shape once."""
+    """It makes each distinct law once."""
 
     def __init__(self) -> None:
         self._laws: dict[Hashable, Law] = {}
-        self._shapes: dict[Hashable, Continuous] = {}
 
     def law(self, law: Any, name: str) -> Law:
         if isinstance(law, Law):
@@ -111,7 +113,20 @@ class _Converter:
             return Discrete(family, formula.shapes, formula.loc)
         if type(family) is type(stats.lognorm) and formula.loc == 0:
             return LogNormal(float(np.log(formula.scale)), formula.shapes[0])
-        key = formula.shape_key or formula
-        if key not in self._shapes:
-            self._shapes[key] = Continuous.from_formula(formula)
-        return self._shapes[key].placed(formula.loc, formula.scale)
+        if formula.shape_key is None:  # it may have state, so no later call can rely on it
+            return Continuous.from_formula(formula).placed(formula.loc, formula.scale)
+        return surveyed(_Standard(formula.shape_key, formula)).placed(formula.loc, formula.scale)
+
+
+@dataclass(frozen=True)
+class _Standard:
+    """A formula before its shift and scale, which equals any other with its key."""
+
+    key: Hashable
+    formula: Formula = field(compare=False)
+
+
+@lru_cache(maxsize=KEPT_SHAPES)
+def surveyed(standard: _Standard) -> Continuous:
+    """Survey a shape once for all calls, so that its laws can also share their tables."""
+    return Continuous.from_formula(standard.formula)
