@@ -7,7 +7,7 @@ from scipy import stats
 import raresum as rs
 from hard_cases import CASES
 from raresum.engines.lattice.engine import LatticeEngine
-from raresum.laws.continuous import LogNormal
+from raresum.laws.shapes import Gaussian
 from raresum.tables import series
 from raresum.tables.atoms import TooRough
 from reference import PAPER_ROWS
@@ -52,14 +52,14 @@ def test_wrong_tables_cost_variance_but_give_no_bias(monkeypatch, no_lattice):
     """The sampler is a check on the recursion only if it does not inherit its errors."""
     terms, outage = [stats.lognorm(1)] * 4, rs.below(1)
     truth = rs.Sum(terms).expect(outage)
-    tabulate = LogNormal.tabulated
+    tabulate = Gaussian.tabulated
 
-    def wrong_table(law, accuracy):
-        table = tabulate(LogNormal(0, 1.1), accuracy)
-        table.origin = tabulate(law, accuracy).origin
+    def wrong_table(shape, accuracy):
+        table = tabulate(Gaussian(1.1), accuracy)
+        table.origin = tabulate(shape, accuracy).origin
         return table
 
-    monkeypatch.setattr(LogNormal, "tabulated", wrong_table)
+    monkeypatch.setattr(Gaussian, "tabulated", wrong_table)
     with pytest.warns(rs.AccuracyWarning, match="disagrees with the deterministic value"):
         result = rs.estimate(terms, outage, rng=1)
     assert not result.converged
