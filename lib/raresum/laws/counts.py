@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from raresum.engines.lattice import counts as generating
+from raresum.engines.lattice.counts import BinomialPgf, NegativeBinomialPgf, Pgf, PoissonPgf
 from raresum.engines.lattice.translation import Branch, Translation
 from raresum.engines.protocol import AIM, FLOAT_DEPTH
 from raresum.laws.base import Law
@@ -67,21 +67,21 @@ class _Divisible(Count, ABC):
         return builder.add(self._unshifted(term, builder), builder.power(term, self.shift))
 
     def tree(self, term: Law, translation: Translation) -> Branch:
-        return translation.compound(self._generating(), term, self.shift)
+        return translation.compound(self._pgf(), term, self.shift)
 
     @abstractmethod
     def _unshifted(self, term: Table, builder: Builder) -> Table: ...
 
     @abstractmethod
-    def _generating(self) -> generating.Count: ...
+    def _pgf(self) -> Pgf: ...
 
 
 @dataclass(frozen=True)
 class Poisson(_Divisible):
     rate: float
 
-    def _generating(self) -> generating.Count:
-        return generating.Poisson(self.rate)
+    def _pgf(self) -> Pgf:
+        return PoissonPgf(self.rate)
 
     def _unshifted(self, term: Table, builder: Builder) -> Table:
         # The terms that are atoms and the others come in independent Poisson numbers. Apart,
@@ -102,8 +102,8 @@ class Binomial(_Divisible):
     trials: int
     chance: float
 
-    def _generating(self) -> generating.Count:
-        return generating.Binomial(self.trials, math.log(self.chance) - math.log1p(-self.chance))
+    def _pgf(self) -> Pgf:
+        return BinomialPgf(self.trials, math.log(self.chance) - math.log1p(-self.chance))
 
     def _unshifted(self, term: Table, builder: Builder) -> Table:
         return builder.power(_perhaps(term, special.logit(self.chance), builder), self.trials)
@@ -116,8 +116,8 @@ class NegativeBinomial(_Divisible):
     successes: float
     odds: float
 
-    def _generating(self) -> generating.Count:
-        return generating.NegativeBinomial(self.successes, self.odds)
+    def _pgf(self) -> Pgf:
+        return NegativeBinomialPgf(self.successes, self.odds)
 
     def _unshifted(self, term: Table, builder: Builder) -> Table:
         whole, fraction = divmod(self.successes, 1)

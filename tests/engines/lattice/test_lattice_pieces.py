@@ -10,7 +10,7 @@ import raresum as rs
 from raresum.engines.lattice import counts, heavy, tree
 from raresum.engines.lattice.combs import combs
 from raresum.engines.lattice.cutting import Cutter
-from raresum.engines.lattice.grid import Grid
+from raresum.engines.lattice.grid import FourierGrid
 from raresum.engines.lattice.series import Series, extrapolated
 from raresum.engines.lattice.steps import in_steps
 from raresum.engines.lattice.tilting import LEEWAY, window
@@ -26,11 +26,11 @@ def logarithms_of_zero_are_meant():
 
 def atoms(values, masses=None):
     masses = np.ones(len(values)) if masses is None else np.array(masses)
-    return tree.Atoms(np.array(values, float), np.log(masses / masses.sum()))
+    return tree.AtomsLeaf(np.array(values, float), np.log(masses / masses.sum()))
 
 
 def density(law):
-    return tree.Density.of(law.logpdf, law.support(), hints=law.ppf([0.01, 0.5, 0.99]))
+    return tree.DensityLeaf.of(law.logpdf, law.support(), hints=law.ppf([0.01, 0.5, 0.99]))
 
 
 @pytest.mark.parametrize("shape", [0.1, 1, 7])
@@ -41,17 +41,17 @@ def test_panels_follow_a_tilt_into_either_tail(shape, tilt):
 
 
 def test_panels_find_a_jump_that_they_are_not_told_of():
-    step = tree.Density.of(lambda x: np.log(1.0 + (x > 0.3)), (0, 1), hints=np.array([0.5]))
+    step = tree.DensityLeaf.of(lambda x: np.log(1.0 + (x > 0.3)), (0, 1), hints=np.array([0.5]))
     assert np.exp(step.split_at(0.5)[1]) == pytest.approx(1 / 1.7, rel=1e-9)
 
 
 @pytest.mark.parametrize(
     ("count", "law"),
     [
-        (counts.Poisson(3.0), stats.poisson(3)),
-        (counts.Binomial(9, special.logit(0.3)), stats.binom(9, 0.3)),
-        (counts.NegativeBinomial(0.7, 1.5), stats.nbinom(0.7, 0.4)),
-        (counts.Listed(np.arange(2.0, 6), np.log(np.full(4, 0.25))), stats.randint(2, 6)),
+        (counts.PoissonPgf(3.0), stats.poisson(3)),
+        (counts.BinomialPgf(9, special.logit(0.3)), stats.binom(9, 0.3)),
+        (counts.NegativeBinomialPgf(0.7, 1.5), stats.nbinom(0.7, 0.4)),
+        (counts.ListedPgf(np.arange(2.0, 6), np.log(np.full(4, 0.25))), stats.randint(2, 6)),
     ],
 )
 def test_counts_agree_with_their_series(count, law):
@@ -69,7 +69,7 @@ def test_counts_agree_with_their_series(count, law):
 
 
 def test_a_grid_transforms_points_between_its_nodes():
-    places, grid = np.sort(np.random.default_rng(1).uniform(-30, 30, 50)), Grid(17.0, 256)
+    places, grid = np.sort(np.random.default_rng(1).uniform(-30, 30, 50)), FourierGrid(17.0, 256)
     found = grid.of_leaf(atoms(places))
     errors = np.abs(found - np.exp(-1j * np.outer(grid.frequencies, places)).mean(axis=1))
     assert errors[grid.frequencies < grid.cutoff / 2].max() < 1e-12
@@ -77,7 +77,7 @@ def test_a_grid_transforms_points_between_its_nodes():
 
 
 def test_a_series_is_exact_where_smooth_and_owns_up_beside_a_jump():
-    grid, x = Grid(50.0, 2**13), np.array([3.0, 0.004, 0.01, 0.02])
+    grid, x = FourierGrid(50.0, 2**13), np.array([3.0, 0.004, 0.01, 0.02])
     values, errors = Series(1 / (1 + 1j * grid.frequencies), grid)(x)  # an exponential density
     assert (np.abs(values - np.exp(-x)) <= errors + 1e-13).all()
     assert errors[0] < 1e-8 < 1e-3 < errors[1]
@@ -95,25 +95,25 @@ def test_the_tilt_is_near_the_best_from_any_guess(start, guess):
     """Two trials of like height may have the least between them."""
     values, tilts = np.arange(1.0, 4), np.linspace(0, 2, 4000)
     least = (197 * np.expm1(np.outer(tilts, values)).mean(axis=1) - tilts * start).min()
-    found = window(tree.Compound(counts.Poisson(197.0), atoms(values)), start, guess)
+    found = window(tree.CompoundNode(counts.PoissonPgf(197.0), atoms(values)), start, guess)
     assert least - 1e-3 <= found.log_scale <= least + 1.5 * LEEWAY
 
 
 def test_the_cut_counts_the_outcomes_with_one_large_term():
-    year = tree.Compound(counts.Poisson(3.0), density(stats.pareto(1.5)))
+    year = tree.CompoundNode(counts.PoissonPgf(3.0), density(stats.pareto(1.5)))
     left, log_cut = Cutter(year, 5.0, 1e-9).cut(1e6)
     assert np.exp(log_cut) == pytest.approx(-np.expm1(-3e-9), rel=1e-9, abs=0)
     assert left.term.ends[1] == pytest.approx(1e6)
 
 
 def test_the_cut_leaves_room_for_negative_terms():
-    total = tree.Total(((atoms([0, 12, 20]), 1), (atoms([-5, 0]), 1)))
+    total = tree.SumNode(((atoms([0, 12, 20]), 1), (atoms([-5, 0]), 1)))
     assert np.exp(Cutter(total, 5.0, 1e-9).cut(10.0)[1]) == pytest.approx(1 / 3)
 
 
 def test_heavy_atoms_are_all_listed_if_few_and_else_the_heaviest():
     values, masses = np.sqrt([2, 3, 5, 7]), np.array([0.9, 0.09, 0.009, 0.001])
-    total = tree.Total(((atoms(values, masses), 5),))
+    total = tree.SumNode(((atoms(values, masses), 5),))
     picks = np.array(list(itertools.product(range(4), repeat=5)))
     sums, chances = values[picks].sum(axis=1), masses[picks].prod(axis=1)
     listed = heavy.heaviest(total, 10_000)
@@ -129,7 +129,7 @@ def test_heavy_atoms_are_all_listed_if_few_and_else_the_heaviest():
     ("values", "step"), [([0.1, 0.25, 7.3], 0.15), ([0, 1 / 3, 2], 1 / 3), ([0, 1, np.pi], None)]
 )
 def test_a_common_step_is_found_if_there_is_one(values, step):
-    found = in_steps(tree.Total(((atoms(values), 4),)))
+    found = in_steps(tree.SumNode(((atoms(values), 4),)))
     assert (found and found[1].step) == (step and pytest.approx(step, rel=1e-12))
 
 
@@ -138,7 +138,7 @@ def test_combs_are_found_where_most_values_are_round():
     loose = rng.uniform(1, 1000, 500)
     heaped = np.where(rng.random(500) < 0.97, np.rint(loose / 0.7) * 0.7, loose)
     found = [
-        combs(tree.Compound(counts.Poisson(50.0), atoms(np.sort(values))), 1.0, np.inf)
+        combs(tree.CompoundNode(counts.PoissonPgf(50.0), atoms(np.sort(values))), 1.0, np.inf)
         for values in (heaped, loose)
     ]
     assert found[0][0] == pytest.approx(2 * np.pi / 0.7, rel=1e-4)

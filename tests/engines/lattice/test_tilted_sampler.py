@@ -9,7 +9,7 @@ from scipy import stats
 import raresum as rs
 from raresum.sampling.problem import Problem
 from raresum.sampling.tilted import steering
-from raresum.sampling.tilted.sampler import TiltedSampler
+from raresum.sampling.tilted.sampler import LatticeSampler
 
 VALUES = 1 + np.random.default_rng(1).pareto(1.4, 30)
 DATA = rs.empirical(VALUES)
@@ -68,7 +68,7 @@ def drawn(sampler, size=40_000):
 @pytest.mark.parametrize("name", CASES)
 def test_the_mean_and_the_forecast_are_the_true_value(name):
     terms, payoff, value = CASES[name]
-    sampler = TiltedSampler(Problem.of(terms, payoff))
+    sampler = LatticeSampler(Problem.of(terms, payoff))
     ratios = drawn(sampler) / value
     assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) + 1e-9 < 0.06
     assert sampler.forecast.number == pytest.approx(value, rel=2e-5, abs=0)
@@ -76,18 +76,18 @@ def test_the_mean_and_the_forecast_are_the_true_value(name):
 
 def test_bad_steering_costs_variance_and_no_bias(monkeypatch):
     terms, payoff, value = CASES["poisson count"]
-    good = drawn(TiltedSampler(Problem.of(terms, payoff))) / value
+    good = drawn(LatticeSampler(Problem.of(terms, payoff))) / value
     monkeypatch.setattr(
-        steering.Step, "_values", lambda step, _: 2 + np.sin(np.arange(step.grid.size) / 20)
+        steering.NodeSampler, "_values", lambda step, _: 2 + np.sin(np.arange(step.grid.size) / 20)
     )
-    bad = drawn(TiltedSampler(Problem.of(terms, payoff)), 100_000) / value
+    bad = drawn(LatticeSampler(Problem.of(terms, payoff)), 100_000) / value
     assert bad.var() > 5 * good.var()
     assert abs(bad.mean() - 1) < 4 * stats.sem(bad) < 0.1
 
 
 @pytest.mark.parametrize("name", ["heavy term", "signed payoff"])
 def test_a_pickled_sampler_draws_the_same_bits(name):
-    sampler = TiltedSampler(Problem.of(*CASES[name][:2]))
+    sampler = LatticeSampler(Problem.of(*CASES[name][:2]))
     assert (drawn(pickle.loads(pickle.dumps(sampler)), 100) == drawn(sampler, 100)).all()
 
 

@@ -37,7 +37,7 @@ def clipped(loss: Lattice, deductible: float, width: float) -> Clipped:
     ends = np.array([tail(deductible, False), tail(top, True) if top < np.inf else [-np.inf, 0]])
     low = deductible if ends[0, 0] > -DEPTH else loss.quantile(-DEPTH)[0]
     high = top if ends[1, 0] > -DEPTH else loss.quantile(DEPTH)[0]
-    nodes: list[tree.Node] = [tree.Atoms.at(0.0), tree.Atoms.at(width)]
+    nodes: list[tree.Node] = [tree.AtomsLeaf.at(0.0), tree.AtomsLeaf.at(width)]
     if not low < high:
         return Clipped(tree.choice(nodes, ends[:, 0]), ends[:, 1].max(), 0.0)
 
@@ -70,7 +70,7 @@ def _atoms(
     if not (kept := logs > -np.inf).any():
         return None, -np.inf, 0.0
     log_mass = float(log_sum(logs))
-    atoms = tree.Atoms(plus(loss.units.outward(steps[kept]), -start), logs[kept] - log_mass)
+    atoms = tree.AtomsLeaf(plus(loss.units.outward(steps[kept]), -start), logs[kept] - log_mass)
     return atoms, log_mass, float(errors[kept].max())
 
 
@@ -96,7 +96,7 @@ def _density(
     edges = np.concatenate([[low], inner, [high]]) * step + shift
     log_f(edges[:2].mean(keepdims=True))  # a rough law fails here, before much work
     panels = fit(log_f, edges, FINE, lambda _: AIM / 10, MOST_PANELS + edges.size)
-    density = tree.Density.of(
+    density = tree.DensityLeaf.of(
         Piecewise(panels, (0.0, 0.0)), (edges[0], edges[-1]), hints=panels.edges
     )
     log_mass = float(log_sum(panels.log_means + np.log(np.diff(panels.edges))))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from raresum.engines.lattice.counts import Complex
-from raresum.engines.lattice.tree import Density, Leaf, Node
+from raresum.engines.lattice.tree import DensityLeaf, Leaf, Node
 from raresum.numerics.arrays import Array
 
 SCAN = 2**17  # nodes of the scan, which finds up to 4,000 teeth across the terms' usual range
@@ -45,7 +45,7 @@ def waves(places: Array, masses: Array, frequencies: Array) -> Complex:
 
 
 def _of_leaf(leaf: Leaf, frequencies: Array) -> Complex:
-    if not isinstance(leaf, Density):
+    if not isinstance(leaf, DensityLeaf):
         return waves(leaf.points[0], np.exp(leaf.points[1]), frequencies)
     parts = [leaf.panels[leaf.panels.width * one < PANEL_PHASE].points for one in frequencies]
     pairs = zip(parts, frequencies[:, None], strict=True)

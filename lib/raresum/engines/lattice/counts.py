@@ -1,4 +1,7 @@
-"""Counts by their generating functions G. A tilt keeps each kind of count in its own kind."""
+"""Counts by their probability generating functions G.
+
+A tilt keeps each kind of count in its own kind.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,7 @@ BAND = 4096  # frequencies for which a listed count is summed at once
 DEVIATIONS = 12  # a count has no mass past so many standard deviations and tail lengths
 
 
-class Count(ABC):
+class Pgf(ABC):
     lower: float = 0.0
     upper: float = np.inf
 
@@ -37,11 +40,11 @@ class Count(ABC):
         """Return G(z) in the unit disc."""
 
     @abstractmethod
-    def tilted(self, log_z: float) -> Count:
+    def tilted(self, log_z: float) -> Pgf:
         """Return the count whose probabilities are in proportion to P(N = n) z^n."""
 
     @abstractmethod
-    def others(self) -> Count:
+    def others(self) -> Pgf:
         """Return the law of the number of other terms, as one of the terms sees it."""
 
     @abstractmethod
@@ -66,7 +69,7 @@ class Count(ABC):
 
 
 @dataclass(frozen=True)
-class Poisson(Count):
+class PoissonPgf(Pgf):
     rate: float
 
     @property
@@ -80,10 +83,10 @@ class Poisson(Count):
     def generating(self, z: Complex) -> Complex:
         return np.exp(self.rate * (z - 1))
 
-    def tilted(self, log_z: float) -> Count:
-        return Poisson(float(np.exp(log_z + np.log(self.rate))))
+    def tilted(self, log_z: float) -> Pgf:
+        return PoissonPgf(float(np.exp(log_z + np.log(self.rate))))
 
-    def others(self) -> Count:
+    def others(self) -> Pgf:
         return self
 
     def log_pmf(self, n: Array) -> Array:
@@ -91,7 +94,7 @@ class Poisson(Count):
 
 
 @dataclass(frozen=True)
-class Binomial(Count):
+class BinomialPgf(Pgf):
     trials: int
     log_odds: float
 
@@ -113,11 +116,11 @@ class Binomial(Count):
         logs = special.log1p(special.expit(self.log_odds) * (z - 1))
         return np.exp(self.trials * logs.real + 1j * (self.trials * logs.imag))
 
-    def tilted(self, log_z: float) -> Count:
-        return Binomial(self.trials, self.log_odds + log_z)
+    def tilted(self, log_z: float) -> Pgf:
+        return BinomialPgf(self.trials, self.log_odds + log_z)
 
-    def others(self) -> Count:
-        return Binomial(self.trials - 1, self.log_odds)
+    def others(self) -> Pgf:
+        return BinomialPgf(self.trials - 1, self.log_odds)
 
     def log_pmf(self, n: Array) -> Array:
         log_yes, log_no = special.log_expit([self.log_odds, -self.log_odds])
@@ -127,7 +130,7 @@ class Binomial(Count):
 
 
 @dataclass(frozen=True)
-class NegativeBinomial(Count):
+class NegativeBinomialPgf(Pgf):
     """Its mean is `successes` times `odds`."""
 
     successes: float
@@ -143,12 +146,12 @@ class NegativeBinomial(Count):
     def generating(self, z: Complex) -> Complex:
         return np.exp(-self.successes * special.log1p(self.odds * (1 - z)))
 
-    def tilted(self, log_z: float) -> Count:
+    def tilted(self, log_z: float) -> Pgf:
         odds = self.odds * np.exp(log_z) / (1 - self.odds * np.expm1(log_z))
-        return NegativeBinomial(self.successes, float(odds))
+        return NegativeBinomialPgf(self.successes, float(odds))
 
-    def others(self) -> Count:
-        return NegativeBinomial(self.successes + 1, self.odds)
+    def others(self) -> Pgf:
+        return NegativeBinomialPgf(self.successes + 1, self.odds)
 
     def log_pmf(self, n: Array) -> Array:
         log_ways = -special.betaln(self.successes, n + 1) - np.log(n + self.successes)
@@ -157,7 +160,7 @@ class NegativeBinomial(Count):
 
 
 @dataclass(frozen=True, eq=False)
-class Listed(Count):
+class ListedPgf(Pgf):
     """Any count, by its sorted values."""
 
     values: Array
@@ -195,16 +198,16 @@ class Listed(Count):
             result[band] = total
         return result
 
-    def tilted(self, log_z: float) -> Count:
+    def tilted(self, log_z: float) -> Pgf:
         weighted = self._weighted(log_z)
         kept = weighted > weighted.max() - NEGLIGIBLE
         log_masses = weighted[kept] - log_sum(weighted)
-        return Listed(self.values[kept], log_masses)
+        return ListedPgf(self.values[kept], log_masses)
 
-    def others(self) -> Count:
+    def others(self) -> Pgf:
         some = self.values > 0
         log_masses = self.log_masses[some] + np.log(self.values[some])
-        return Listed(self.values[some] - 1, log_masses - log_sum(log_masses))
+        return ListedPgf(self.values[some] - 1, log_masses - log_sum(log_masses))
 
     def log_pmf(self, n: Array) -> Array:
         index = np.minimum(self.values.searchsorted(n), self.values.size - 1)

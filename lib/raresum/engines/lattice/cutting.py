@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.engines.lattice.counts import Listed
+from raresum.engines.lattice.counts import ListedPgf
 from raresum.engines.lattice.tree import (
-    Choice,
-    Compound,
+    ChoiceNode,
+    CompoundNode,
     Leaf,
     Node,
-    Total,
+    SumNode,
     choice,
     compound,
     total,
@@ -28,7 +28,7 @@ SLOPES = 2.0 ** np.arange(-36, 13)  # of the bounds, over the sum's spread
 MOST_POINTS = 2**14  # of a leaf, in those bounds
 
 
-class _Low(NamedTuple):
+class _LowerBound(NamedTuple):
     """How low a sum can be: ln E[exp(-slope S)] at each slope, and its lower end."""
 
     cumulants: Array
@@ -40,9 +40,9 @@ class Cutter:
 
     def __init__(self, tree: Node, spread: float, doubt: float) -> None:
         self.tree, self.doubt, self._slopes = tree, doubt, SLOPES / spread
-        self._lows: dict[Node, _Low] = {}
-        self._rests: dict[Node, _Low] = {}
-        self._descend(tree, _Low(np.zeros(SLOPES.size), 0.0))
+        self._lows: dict[Node, _LowerBound] = {}
+        self._rests: dict[Node, _LowerBound] = {}
+        self._descend(tree, _LowerBound(np.zeros(SLOPES.size), 0.0))
 
     def cut(self, level: float) -> tuple[Node | None, float]:
         """Return what is left of the tree, and the log-probability of what is cut."""
@@ -50,43 +50,43 @@ class Cutter:
 
     def _cut(self, node: Node, level: float) -> tuple[Node | None, float]:
         match node:
-            case Total(groups):
+            case SumNode(groups):
                 cuts = [(*self._cut(part, level), copies) for part, copies in groups]
                 log_hazards = [_log_hazard(log_cut) + np.log(n) for _, log_cut, n in cuts]
                 return total((part, n) for part, _, n in cuts), _log_chance(log_hazards)
-            case Choice(parts, log_weights):
+            case ChoiceNode(parts, log_weights):
                 kept, log_cuts = zip(*(self._cut(part, level) for part in parts), strict=True)
                 return choice(kept, log_weights), float(log_sum(log_weights + log_cuts))
-            case Compound(count, term):
+            case CompoundNode(count, term):
                 left, log_cut = self._cut(term, level)
                 log_many = -np.inf
-                if isinstance(count, Listed):
+                if isinstance(count, ListedPgf):
                     few = count.values < self._too_many(node, level)
                     if not few.any():
                         return None, 0.0
                     if not few.all():
                         log_many = float(log_sum(count.log_masses[~few]))
-                        count = Listed(count.values[few], count.log_masses[few])
+                        count = ListedPgf(count.values[few], count.log_masses[few])
                 return compound(count, left), float(np.logaddexp(log_many, count.log_any(log_cut)))
         assert isinstance(node, Leaf)
         rest = self._rests[node]
         least = max(rest.end, ((np.log(self.doubt / 2) - rest.cumulants) / self._slopes).max())
         return node.split_at(level - least + TIE * (abs(level) + abs(least)))
 
-    def _too_many(self, node: Compound, level: float) -> float:
+    def _too_many(self, node: CompoundNode, level: float) -> float:
         """Return the number of terms from which on the sum passes the level."""
         gains = -self._low(node.term).cumulants
         needs = self._rests[node].cumulants + self._slopes * level - np.log(self.doubt / 2)
         return float(np.where(gains > 0, needs / gains, np.inf).min())
 
-    def _descend(self, node: Node, rest: _Low) -> None:
+    def _descend(self, node: Node, rest: _LowerBound) -> None:
         """Record how low the rest of the sum can be, given that the node is drawn."""
         known = self._rests.get(node, rest)  # a node in several places takes the worst
-        self._rests[node] = _Low(
+        self._rests[node] = _LowerBound(
             np.maximum(known.cumulants, rest.cumulants), min(known.end, rest.end)
         )
         match node:
-            case Total(groups):
+            case SumNode(groups):
                 copies = np.array([[n] for _, n in groups])
                 # Running sums from both sides, since a difference would meet inf - inf.
                 each = np.array([np.append(*self._low(part)) for part, _ in groups])
@@ -94,28 +94,32 @@ class Cutter:
                 others = padded.cumsum(axis=0)[:-2] + padded[::-1].cumsum(axis=0)[::-1][2:]
                 others += np.where(copies > 1, (copies - 1) * each, 0)
                 for (part, _), row in zip(groups, others, strict=True):
-                    self._descend(part, _Low(row[:-1], row[-1]))
-            case Choice(parts, _):
+                    self._descend(part, _LowerBound(row[:-1], row[-1]))
+            case ChoiceNode(parts, _):
                 for part in parts:
                     self._descend(part, rest)
-            case Compound(count, term):
-                others_too = self._low(Compound(count.others(), term))
-                self._descend(term, _Low(rest.cumulants + others_too[0], rest.end + others_too[1]))
+            case CompoundNode(count, term):
+                others_too = self._low(CompoundNode(count.others(), term))
+                self._descend(
+                    term, _LowerBound(rest.cumulants + others_too[0], rest.end + others_too[1])
+                )
 
-    def _low(self, node: Node) -> _Low:
+    def _low(self, node: Node) -> _LowerBound:
         if node not in self._lows:
             cumulants = self._cumulants(node)
-            self._lows[node] = _Low(np.where(np.isnan(cumulants), np.inf, cumulants), node.ends[0])
+            self._lows[node] = _LowerBound(
+                np.where(np.isnan(cumulants), np.inf, cumulants), node.ends[0]
+            )
         return self._lows[node]
 
     def _cumulants(self, node: Node) -> Array:
         match node:
-            case Total(groups):
+            case SumNode(groups):
                 return np.sum([n * self._low(part).cumulants for part, n in groups], axis=0)
-            case Choice(parts, log_weights):
+            case ChoiceNode(parts, log_weights):
                 each = np.array([self._low(part).cumulants for part in parts])
                 return log_sum(each + log_weights[:, None])
-            case Compound(count, term):
+            case CompoundNode(count, term):
                 return count.log_generating(self._low(term).cumulants)
         assert isinstance(node, Leaf)
         x, log_masses = node.points

@@ -9,7 +9,7 @@ import numpy as np
 
 from raresum import progress
 from raresum.engines import errors
-from raresum.engines.lattice.expectation import FARTHEST, Expectation, divergent_signs
+from raresum.engines.lattice.expectation import FARTHEST, LatticeExpectation, divergent_signs
 from raresum.engines.lattice.questions import Lattice
 from raresum.engines.lattice.series import Found
 from raresum.engines.lattice.steps import Units
@@ -70,14 +70,18 @@ class LatticeEngine(Engine):
         return self.integrated(payoff, self.aim)[0]
 
     @quiet_numpy
-    def integrated(self, payoff: Payoff, aim: float = AIM) -> tuple[Value, Expectation | None]:
+    def integrated(
+        self, payoff: Payoff, aim: float = AIM
+    ) -> tuple[Value, LatticeExpectation | None]:
         """Return an expectation, and its parts if it is finite. Lattices are held to `aim`."""
         lattice, loose = self.lattice, self.translation.loose
-        weight = _Weight.of(payoff, lattice)
+        weight = _TreePayoff.of(payoff, lattice)
         if signs := divergent_signs(lattice, weight):
             return Value(float(np.sign(sum(signs))), np.inf, 0.0, ""), None
         with progress.Bar(" lattices"):
-            found = Expectation(lattice, weight, lattice.units.inward(payoff.jumps), AIM, aim)
+            found = LatticeExpectation(
+                lattice, weight, lattice.units.inward(payoff.jumps), AIM, aim
+            )
         if found.log_gross == -np.inf:
             return Value(0.0, -np.inf, np.inf, errors.ALL_ZERO), found
 
@@ -124,7 +128,7 @@ class LatticeEngine(Engine):
 
 
 @dataclass(frozen=True)
-class _Weight:
+class _TreePayoff:
     """A payoff in the tree's units. It is constant past the `ends`, and infinite if no number."""
 
     payoff: Payoff
@@ -132,7 +136,7 @@ class _Weight:
     ends: tuple[float, float]
 
     @classmethod
-    def of(cls, payoff: Payoff, lattice: Lattice) -> _Weight:
+    def of(cls, payoff: Payoff, lattice: Lattice) -> _TreePayoff:
         """Raise if the payoff is no number in the law's bulk, or at a heavy atom at an end."""
         lower, upper = lattice.tree.ends
         bulk = lattice.centre + lattice.spread * np.linspace(-3, 3, 100)

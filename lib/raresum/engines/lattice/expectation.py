@@ -1,6 +1,6 @@
-"""E[g(S)] for any payoff g, as a sum over stretches of the line that each have their own tilt.
+"""E[g(S)] for any payoff g, as a sum over segments of the line that each have their own tilt.
 
-Neighbouring stretches fade into each other, so that their borders add no roughness. Each starts as
+Neighbouring segments fade into each other, so that their borders add no roughness. Each starts as
 a mere bound, and the one with the largest error is improved: split, integrated, or integrated on a
 finer lattice. Far out in a heavy tail, the sum is its one large term plus a constant.
 """
@@ -17,27 +17,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raresum.engines.lattice.panels import Panels
+from raresum.engines.lattice.panels import GaussPanels
 from raresum.engines.lattice.questions import Lattice
-from raresum.engines.lattice.side import Cell, Side
+from raresum.engines.lattice.side import Cell, UpperSide
 from raresum.engines.lattice.spectrum import Weight, signed_part
 from raresum.engines.lattice.tilting import STRAY
-from raresum.engines.lattice.tree import Density
+from raresum.engines.lattice.tree import DensityLeaf
 from raresum.engines.tabulated.expectation import FLAT
 from raresum.numerics.arrays import Array, log_sum
 
 FADE = 8  # a fade has so many derivatives, less one
-SPAN_NATS = 10.0  # by which the tilt may change the masses across one stretch
+SPAN_NATS = 10.0  # by which the tilt may change the masses across one segment
 LOG_HUGE = float(np.log(np.finfo(float).max))
 OVERFLOWING = LOG_HUGE - 1  # a payoff this large may stand for one that is no number
 DEPTH = 1600.0  # a tail this deep is lost to floats, even times the largest payoff
 FARTHEST = 1e280
-PROBES = np.linspace(0, 1, 1025)  # where a stretch's largest payoff is looked for
+PROBES = np.linspace(0, 1, 1025)  # where a segment's largest payoff is looked for
 MOST_STEPS = 600
 
 
 class Knot(NamedTuple):
-    """One stretch fades into the next from `x - radius` to `x + radius`."""
+    """One segment fades into the next from `x - radius` to `x + radius`."""
 
     x: float
     radius: float
@@ -47,7 +47,7 @@ class Knot(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """The payoff's share between two knots, in the coordinate of one side."""
 
     payoff: Weight
@@ -83,23 +83,23 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Part:
-    """A stretch's value so far. `cell` is set once it is read from a lattice."""
+class Contribution:
+    """A segment's value so far. `cell` is set once it is read from a lattice."""
 
-    stretch: Stretch
+    segment: Segment
     log_error: float
     sign: float = 0.0
     log_abs: float = -np.inf
     log_gross: float = -np.inf
     cell: Cell | None = None
-    better: Callable[[], list[Part]] | None = field(default=None, compare=False)
+    better: Callable[[], list[Contribution]] | None = field(default=None, compare=False)
 
 
-class Expectation:
+class LatticeExpectation:
     """`parts` add up to `sign` exp(`log_abs`), with a relative `error`.
 
     `log_largest` is the payoff's size where that matters.
-    `payoff` and its known `kinks` are in the tree's units. The stretches that are not read from a
+    `payoff` and its known `kinks` are in the tree's units. The segments that are not read from a
     lattice are held to `aim`, and the others to `rough_aim`.
     """
 
@@ -109,10 +109,10 @@ class Expectation:
         self._lattice, self._kinks = lattice, kinks
         self._far_mismatches: dict[tuple[int, float], float] = {}
         order, slack = itertools.count(), np.log(rough_aim / aim)
-        waiting: list[tuple[float, int, Part]] = []
-        done: list[Part] = []
+        waiting: list[tuple[float, int, Contribution]] = []
+        done: list[Contribution] = []
 
-        def add(parts: list[Part]) -> None:
+        def add(parts: list[Contribution]) -> None:
             for part in parts:
                 if part.better and part.log_error > -np.inf:
                     urgency = part.log_error - slack * bool(part.cell)
@@ -135,100 +135,104 @@ class Expectation:
             add(part.better())
         self.log_error = _log_total([part.log_error for part in self.parts])
         weighty = [p for p in self.parts if max(p.log_gross, p.log_error) > wanted]
-        self.log_largest = max((self._log_largest(p.stretch) for p in weighty), default=0.0)
+        self.log_largest = max((self._log_largest(p.segment) for p in weighty), default=0.0)
         self.overflows = self.log_largest >= OVERFLOWING
         self.error = float(
             np.nan_to_num(np.exp(self.log_error - self.log_abs), nan=np.inf, posinf=np.inf)
         )
 
-    def _first_parts(self, payoff: Weight, way: int) -> list[Part]:
+    def _first_parts(self, payoff: Weight, way: int) -> list[Contribution]:
         side = self._lattice.sides[way]
         low, top, parts = Knot(side.centre, side.spread / 2), side.tree.ends[1], []
         gap, ratio = 2 * side.spread, 2.0
         while side.centre + gap < min(top - gap / 4, FARTHEST):
             high = self._knot(side, side.centre + gap, (side.centre + gap - low.x) / 4)
-            parts.append(self._bounded(Stretch(payoff, way, low, high)))
+            parts.append(self._bounded(Segment(payoff, way, low, high)))
             low, gap, ratio = high, gap * ratio, ratio**1.4
             if side.cell_at(low.x - low.radius, DEPTH).log_bound <= -DEPTH + 1:
                 break
         else:
-            if top < FARTHEST:  # the last stretch fades out past the end
+            if top < FARTHEST:  # the last segment fades out past the end
                 radius = max(top - low.x, low.radius) / 4
                 high = Knot(top + 2 * radius, radius)
-                return [*parts, self._bounded(Stretch(payoff, way, low, high))]
+                return [*parts, self._bounded(Segment(payoff, way, low, high))]
             high = Knot(2 * FARTHEST, FARTHEST / 2)
-            parts.append(self._bounded(Stretch(payoff, way, low, high)))
+            parts.append(self._bounded(Segment(payoff, way, low, high)))
             low = high
         # Nothing is known of what lies beyond, but that a slow decay would leave many octaves.
-        beyond = self._bounded(Stretch(payoff, way, low, Knot(low.x + 4 * low.radius, low.radius)))
-        return [*parts, Part(beyond.stretch, beyond.log_error + np.log(LOG_HUGE))]
+        beyond = self._bounded(Segment(payoff, way, low, Knot(low.x + 4 * low.radius, low.radius)))
+        return [*parts, Contribution(beyond.segment, beyond.log_error + np.log(LOG_HUGE))]
 
     @staticmethod
-    def _knot(side: Side, x: float, room: float) -> Knot:
+    def _knot(side: UpperSide, x: float, room: float) -> Knot:
         if x >= side.tree.ends[1]:
             return Knot(x, room)
         return Knot(x, min(room, side.cell_at(x, DEPTH).width or room))
 
-    def _bounded(self, stretch: Stretch) -> Part:
-        """Return a stretch that is only bounded: by its largest payoff times the tail."""
-        side, start = self._lattice.sides[stretch.way], stretch.ends[0]
-        log_error = self._log_largest(stretch)
+    def _bounded(self, segment: Segment) -> Contribution:
+        """Return a segment that is only bounded: by its largest payoff times the tail."""
+        side, start = self._lattice.sides[segment.way], segment.ends[0]
+        log_error = self._log_largest(segment)
         if start >= side.tree.ends[1]:
             log_error = -np.inf
         elif start > side.centre and log_error > -np.inf:
             log_error += side.cell_at(start, DEPTH).log_bound
-        return Part(stretch, log_error, better=lambda: self._far(stretch) or self._near(stretch))
+        return Contribution(
+            segment, log_error, better=lambda: self._far(segment) or self._near(segment)
+        )
 
-    def _log_largest(self, stretch: Stretch) -> float:
-        edges = self._edges(stretch, PROBES)
+    def _log_largest(self, segment: Segment) -> float:
+        edges = self._edges(segment, PROBES)
         places = np.concatenate([edges, (edges[1:] + edges[:-1]) / 2])
-        return float(stretch(np.rint(places) if self._lattice.units.whole else places)[0].max())
+        return float(segment(np.rint(places) if self._lattice.units.whole else places)[0].max())
 
-    def _edges(self, stretch: Stretch, shares: Array) -> Array:
-        """Return places across a stretch, evenly and by octaves, with every kink that is known."""
-        side, (start, end) = self._lattice.sides[stretch.way], stretch.ends
-        length, radius = end - start, stretch.low.radius
-        fades = [k.x + way * k.radius for k in (stretch.low, stretch.high) for way in (-1, 1)]
+    def _edges(self, segment: Segment, shares: Array) -> Array:
+        """Return places across a segment, evenly and by octaves, with every kink that is known."""
+        side, (start, end) = self._lattice.sides[segment.way], segment.ends
+        length, radius = end - start, segment.low.radius
+        fades = [k.x + way * k.radius for k in (segment.low, segment.high) for way in (-1, 1)]
         octaves = (
             start + radius * (length / radius) ** shares if length > 64 * radius else shares[:0]
         )
-        kinks = stretch.way * self._kinks
+        kinks = segment.way * self._kinks
         places = np.concatenate([start + length * shares, octaves, fades, kinks, side.tree.ends])
         return np.unique(places[(places >= start) & (places <= end)])
 
-    def _halves(self, stretch: Stretch) -> list[Part]:
-        side, low, high = self._lattice.sides[stretch.way], stretch.low, stretch.high
+    def _halves(self, segment: Segment) -> list[Contribution]:
+        side, low, high = self._lattice.sides[segment.way], segment.low, segment.high
         near, far = (knot.x - side.centre + side.spread for knot in (low, high))
         middle = low.x + np.sqrt(near) * (np.sqrt(far) - np.sqrt(near))
         knot = self._knot(side, middle, (middle - low.x) / 3)
         halves = (low, knot), (knot, high)
-        return [self._bounded(Stretch(stretch.payoff, stretch.way, *ends)) for ends in halves]
+        return [self._bounded(Segment(segment.payoff, segment.way, *ends)) for ends in halves]
 
-    def _near(self, stretch: Stretch) -> list[Part]:
-        side, (start, end) = self._lattice.sides[stretch.way], stretch.ends
-        log_largest, can_split = self._log_largest(stretch), stretch.can_split
+    def _near(self, segment: Segment) -> list[Contribution]:
+        side, (start, end) = self._lattice.sides[segment.way], segment.ends
+        log_largest, can_split = self._log_largest(segment), segment.can_split
         if can_split and start > side.centre and end - start > 8 * side.cell_at(start, DEPTH).width:
-            return self._halves(stretch)
+            return self._halves(segment)
         cell = side.span(start, (end - start) / 1.2, DEPTH)
         if cell.window is None:
-            return [Part(stretch, log_largest + np.logaddexp(cell.log_rest, cell.log_doubt))]
+            return [
+                Contribution(segment, log_largest + np.logaddexp(cell.log_rest, cell.log_doubt))
+            ]
         if can_split and cell.window.tilt * (min(end, side.tree.ends[1]) - start) > SPAN_NATS:
-            return self._halves(stretch)
-        return self._read(stretch, cell, side.sizes(cell.window), log_largest)
+            return self._halves(segment)
+        return self._read(segment, cell, side.sizes(cell.window), log_largest)
 
     def _read(
-        self, stretch: Stretch, cell: Cell, sizes: list[int], log_largest: float
-    ) -> list[Part]:
-        side, window = self._lattice.sides[stretch.way], cell.window
+        self, segment: Segment, cell: Cell, sizes: list[int], log_largest: float
+    ) -> list[Contribution]:
+        side, window = self._lattice.sides[segment.way], cell.window
         assert window is not None
 
         def untilted(s: Array) -> tuple[Array, Array]:
-            log_abs, signs = stretch(s)
+            log_abs, signs = segment(s)
             return log_abs - window.tilt * (s - window.start), signs
 
         spectrum = side.spectrum(window, sizes[0], teeth=True)
         value, gross, error, log_unit = spectrum.integral(
-            untilted, self._edges(stretch, PROBES[::16])
+            untilted, self._edges(segment, PROBES[::16])
         )
         log_unit += window.log_scale
         log_gross = log_unit + np.log(abs(gross))
@@ -240,15 +244,15 @@ class Expectation:
             ]
         )
         log_error = log_unit + np.log(error)
-        better: Callable[[], list[Part]] | None = None
+        better: Callable[[], list[Contribution]] | None = None
         # A payoff that is largest where the masses are slight would magnify their rounding.
         magnified = log_largest + cell.log_bound - log_gross > 2 * SPAN_NATS
-        if magnified and stretch.can_split:
-            better = partial(self._halves, stretch)
+        if magnified and segment.can_split:
+            better = partial(self._halves, segment)
         elif len(sizes) > 1 and log_error > log_fixed - 2:
-            better = partial(self._read, stretch, cell, sizes[1:], log_largest)
-        part = Part(
-            stretch,
+            better = partial(self._read, segment, cell, sizes[1:], log_largest)
+        part = Contribution(
+            segment,
             float(np.logaddexp(log_error, log_fixed)),
             float(np.sign(value)),
             log_unit + np.log(abs(value)),
@@ -258,41 +262,41 @@ class Expectation:
         )
         return [part]
 
-    def _far(self, stretch: Stretch) -> list[Part]:
+    def _far(self, segment: Segment) -> list[Contribution]:
         """Integrate as if one large term made the sum, if the tails at both ends bear that out."""
-        side = self._lattice.sides[stretch.way]
-        if side.tree.ends[1] < np.inf or stretch.low.x < side.centre + 8 * side.spread:
+        side = self._lattice.sides[segment.way]
+        if side.tree.ends[1] < np.inf or segment.low.x < side.centre + 8 * side.spread:
             return []
-        mismatch = self._mismatch(stretch.way, stretch.low.x)
+        mismatch = self._mismatch(segment.way, segment.low.x)
         if (
             mismatch > 0.1
-            or (mismatch := max(mismatch, self._mismatch(stretch.way, stretch.high.x))) > 0.1
+            or (mismatch := max(mismatch, self._mismatch(segment.way, segment.high.x))) > 0.1
         ):
             return []
         found: list[tuple[float, float]] = []
-        edges = self._edges(stretch, PROBES[::8])
+        edges = self._edges(segment, PROBES[::8])
         for leaf, log_rate in side.tree.leaves:
-            if isinstance(leaf, Density):
-                pieces = self._far_density(stretch, leaf, side.centre, edges)
+            if isinstance(leaf, DensityLeaf):
+                pieces = self._far_density(segment, leaf, side.centre, edges)
                 found += [(sign, log_rate + piece.log_total) for sign, piece in pieces]
             else:
-                log_abs, signs = stretch(leaf.points[0] + side.centre)
+                log_abs, signs = segment(leaf.points[0] + side.centre)
                 logs = log_rate + log_abs + leaf.points[1]
                 found += [(s, float(log_sum(np.where(signs == s, logs, -np.inf)))) for s in (1, -1)]
         log_gross = _log_total([log_abs for _, log_abs in found])
         log_error = log_gross + np.log(
-            2 * mismatch if self._log_largest(stretch) < OVERFLOWING else 1
+            2 * mismatch if self._log_largest(segment) < OVERFLOWING else 1
         )
-        wide = stretch.high.x - side.centre > 4 * (stretch.low.x - side.centre)
-        better = (lambda: self._halves(stretch)) if wide else (lambda: self._near(stretch))
-        return [Part(stretch, log_error, *signed_sum(found), log_gross, None, better)]
+        wide = segment.high.x - side.centre > 4 * (segment.low.x - side.centre)
+        better = (lambda: self._halves(segment)) if wide else (lambda: self._near(segment))
+        return [Contribution(segment, log_error, *signed_sum(found), log_gross, None, better)]
 
     @staticmethod
     def _far_density(
-        stretch: Stretch, leaf: Density, shift: float, edges: Array
-    ) -> list[tuple[int, Panels]]:
+        segment: Segment, leaf: DensityLeaf, shift: float, edges: Array
+    ) -> list[tuple[int, GaussPanels]]:
         def weighted(x: Array) -> tuple[Array, Array]:
-            log_abs, signs = stretch(x + shift)
+            log_abs, signs = segment(x + shift)
             return log_abs + leaf.panels.shape(x), signs
 
         start, end = np.clip(edges[[0, -1]] - shift, *leaf.support)
@@ -321,7 +325,7 @@ def divergent_signs(lattice: Lattice, payoff: Weight) -> set[float]:
     for way, side in lattice.sides.items():
         x = 2.0 ** np.arange(np.log2(lattice.spread) + 4, np.log2(FARTHEST))
         for leaf, _ in side.tree.leaves:
-            if isinstance(leaf, Density) and leaf.support[1] == np.inf:
+            if isinstance(leaf, DensityLeaf) and leaf.support[1] == np.inf:
                 log_abs, signs = payoff(way * x)
                 logs = log_abs + leaf.panels.shape(x) + np.log(x)
                 last = np.flatnonzero(log_abs < np.inf)[-3:]

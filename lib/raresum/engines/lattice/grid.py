@@ -17,7 +17,7 @@ import numpy as np
 from scipy import fft
 
 from raresum.engines.lattice.counts import Complex
-from raresum.engines.lattice.tree import Density, Leaf
+from raresum.engines.lattice.tree import DensityLeaf, Leaf
 from raresum.numerics.arrays import Array
 
 ORDER = 16  # nodes that share a point. At the blur's cutoff, aliasing is then 3^-16
@@ -28,7 +28,7 @@ BATCH = 2**13  # points shared out at once
 
 
 @dataclass(frozen=True)
-class Grid:
+class FourierGrid:
     """`size` nodes around a circle of length `period`. Transforms are E[exp(-i frequency S)]."""
 
     period: float
@@ -62,7 +62,7 @@ class Grid:
 
     def _points(self, leaf: Leaf) -> Iterator[tuple[Array, Array]]:
         parts = [leaf.points]
-        if isinstance(leaf, Density):
+        if isinstance(leaf, DensityLeaf):
             cuts = np.ceil(leaf.panels.width / (PANEL_STEPS * self.step)).astype(np.intp)
             wide = cuts > 1
             parts = [leaf.panels[~wide].points]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.engines.lattice.tree import Atoms, Choice, Compound, Leaf, Node, Total
+from raresum.engines.lattice.tree import AtomsLeaf, ChoiceNode, CompoundNode, Leaf, Node, SumNode
 from raresum.numerics.arrays import Array
 from raresum.numerics.ties import TIE
 
@@ -19,7 +19,7 @@ FLOORS = 10.0 ** -np.arange(1, 18.5, 0.5)  # the least masses that a list may go
 OVERHEAD = 128  # of one product, in pairs
 
 
-class Heavy(NamedTuple):
+class HeavyAtoms(NamedTuple):
     """Sorted places and their masses. `size` is that of the operands, which sets their rounding."""
 
     values: Array
@@ -36,19 +36,21 @@ class Heavy(NamedTuple):
         return np.array([self.masses[a:b].sum() for a, b in zip(first, last, strict=True)])
 
 
-NONE = Heavy(np.empty(0), np.empty(0))
-_ZERO = Heavy(np.zeros(1), np.ones(1))
+NONE = HeavyAtoms(np.empty(0), np.empty(0))
+_ZERO = HeavyAtoms(np.zeros(1), np.ones(1))
 
 
 class _TooMany(Exception):
     pass
 
 
-def own_atoms(leaf: Leaf) -> Heavy:
-    return Heavy(leaf.values, np.exp(leaf.log_masses)) if isinstance(leaf, Atoms) else NONE
+def own_atoms(leaf: Leaf) -> HeavyAtoms:
+    return HeavyAtoms(leaf.values, np.exp(leaf.log_masses)) if isinstance(leaf, AtomsLeaf) else NONE
 
 
-def heaviest(tree: Node, pairs: int, of_leaf: Callable[[Leaf], Heavy] = own_atoms) -> Heavy:
+def heaviest(
+    tree: Node, pairs: int, of_leaf: Callable[[Leaf], HeavyAtoms] = own_atoms
+) -> HeavyAtoms:
     """List the atoms down to the least mass that so many sums of two can reach."""
     found, low, high = NONE, 0, FLOORS.size - 1
     trial = high  # few atoms are common, and are then all listed at the first try
@@ -62,32 +64,32 @@ def heaviest(tree: Node, pairs: int, of_leaf: Callable[[Leaf], Heavy] = own_atom
 
 
 class _Lister:
-    def __init__(self, floor: float, pairs: int, of_leaf: Callable[[Leaf], Heavy]) -> None:
+    def __init__(self, floor: float, pairs: int, of_leaf: Callable[[Leaf], HeavyAtoms]) -> None:
         self.floor, self.pairs, self.of_leaf = floor, pairs, of_leaf
 
-    def atoms(self, node: Node, weight: float = 1.0) -> Heavy:
+    def atoms(self, node: Node, weight: float = 1.0) -> HeavyAtoms:
         """List a node's atoms. They will be multiplied by at most `weight`."""
         match node:
-            case Total(groups):
+            case SumNode(groups):
                 found = _ZERO
                 for part, copies in groups:
                     if found.values.size:
                         own = self._power(self.atoms(part, weight), copies, weight)
                         found = self._add(found, own, weight)
                 return found
-            case Choice(parts, log_weights):
+            case ChoiceNode(parts, log_weights):
                 shares = np.exp(log_weights)
                 lists = [self.atoms(p, weight * s) for p, s in zip(parts, shares, strict=True)]
                 return _mixed(lists, shares)
-            case Compound():
+            case CompoundNode():
                 return self._series(node, weight)
         assert isinstance(node, Leaf)
         own = self.of_leaf(node)
         kept = weight * own.masses >= self.floor
         self._spend(int(kept.sum()))
-        return Heavy(own.values[kept], own.masses[kept])
+        return HeavyAtoms(own.values[kept], own.masses[kept])
 
-    def _series(self, node: Compound, weight: float) -> Heavy:
+    def _series(self, node: CompoundNode, weight: float) -> HeavyAtoms:
         counts, log_masses = node.count.likely()
         kept = weight * np.exp(log_masses) >= self.floor
         counts, masses = counts[kept].astype(np.int64), np.exp(log_masses[kept])
@@ -106,7 +108,7 @@ class _Lister:
             before = count
         return _mixed(lists, masses[: len(lists)])
 
-    def _power(self, base: Heavy, copies: int, weight: float) -> Heavy:
+    def _power(self, base: HeavyAtoms, copies: int, weight: float) -> HeavyAtoms:
         result = _ZERO
         for digit in bin(copies)[2:]:
             result = self._add(result, result, weight)
@@ -114,7 +116,7 @@ class _Lister:
                 result = self._add(result, base, weight)
         return result
 
-    def _add(self, a: Heavy, b: Heavy, weight: float) -> Heavy:
+    def _add(self, a: HeavyAtoms, b: HeavyAtoms, weight: float) -> HeavyAtoms:
         """Return the sums of the pairs that are heavy enough."""
         if a is _ZERO or b is _ZERO:
             return b if a is _ZERO else a
@@ -143,7 +145,7 @@ class _Lister:
             raise _TooMany
 
 
-def _mixed(lists: list[Heavy], shares: Array) -> Heavy:
+def _mixed(lists: list[HeavyAtoms], shares: Array) -> HeavyAtoms:
     if not lists:
         return NONE
     values = np.concatenate([one.values for one in lists])
@@ -151,7 +153,7 @@ def _mixed(lists: list[Heavy], shares: Array) -> Heavy:
     return _merged(values, masses, max(one.size for one in lists))
 
 
-def _merged(values: Array, masses: Array, size: float) -> Heavy:
+def _merged(values: Array, masses: Array, size: float) -> HeavyAtoms:
     if not values.size:
         return NONE
     order = values.argsort()
@@ -160,4 +162,4 @@ def _merged(values: Array, masses: Array, size: float) -> Heavy:
     apart = np.diff(values, prepend=-np.inf) > TIE / 4 * np.maximum(np.abs(values), size)
     starts = np.flatnonzero(apart)
     middles = (starts + np.append(starts[1:], values.size)) // 2
-    return Heavy(values[middles], np.add.reduceat(masses[order], starts), size)
+    return HeavyAtoms(values[middles], np.add.reduceat(masses[order], starts), size)

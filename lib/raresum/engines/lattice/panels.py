@@ -31,7 +31,7 @@ _MISFITS[1, 0] = _MISFITS[2, -1] = -1
 
 
 @dataclass(frozen=True)
-class Shape:
+class TiltedCurve:
     """ln f(x / factor) + tilt x + offset, given ln f."""
 
     log_f: Curve
@@ -45,17 +45,17 @@ class Shape:
 
 
 @dataclass(frozen=True, eq=False)
-class Panels:
+class GaussPanels:
     """Sorted intervals, one to a row, with the shape's `values` at their nodes `x`."""
 
-    shape: Shape
+    shape: TiltedCurve
     left: Array
     right: Array
     x: Array
     values: Array
 
     @classmethod
-    def on(cls, shape: Shape, left: Array, right: Array) -> Panels:
+    def on(cls, shape: TiltedCurve, left: Array, right: Array) -> GaussPanels:
         width = right - left
         x = left[:, None] + width[:, None] * _PLACES
         inset = np.minimum(8 * EPSILON * np.maximum(-left, right), width / 1000)
@@ -65,8 +65,8 @@ class Panels:
     def __len__(self) -> int:
         return self.left.size
 
-    def __getitem__(self, rows: np.ndarray | slice) -> Panels:
-        return Panels(
+    def __getitem__(self, rows: np.ndarray | slice) -> GaussPanels:
+        return GaussPanels(
             self.shape, self.left[rows], self.right[rows], self.x[rows], self.values[rows]
         )
 
@@ -86,27 +86,29 @@ class Panels:
     def log_total(self) -> float:
         return float(log_sum(self.points[1])) if len(self) else -np.inf
 
-    def tilted(self, tilt: float, offset: float) -> Panels:
+    def tilted(self, tilt: float, offset: float) -> GaussPanels:
         shape = replace(self.shape, tilt=self.shape.tilt + tilt, offset=self.shape.offset + offset)
         return replace(self, shape=shape, values=self.values + (tilt * self.x + offset))
 
-    def scaled(self, factor: float) -> Panels:
+    def scaled(self, factor: float) -> GaussPanels:
         old, log_factor = self.shape, np.log(abs(factor))
-        shape = Shape(old.log_f, old.factor * factor, old.tilt / factor, old.offset - log_factor)
+        shape = TiltedCurve(
+            old.log_f, old.factor * factor, old.tilt / factor, old.offset - log_factor
+        )
         way = 1 if factor > 0 else -1
         left, right = (factor * end[::way] for end in (self.left, self.right)[::way])
         x, values = factor * self.x[::way, ::way], self.values[::way, ::way] - log_factor
-        return Panels(shape, left, right, x, values)
+        return GaussPanels(shape, left, right, x, values)
 
-    def split_at(self, x: float) -> tuple[Panels, Panels]:
+    def split_at(self, x: float) -> tuple[GaussPanels, GaussPanels]:
         """Return the parts below and above x."""
         across = (self.left < x) & (x < self.right)
         at = np.full(np.count_nonzero(across), x)
-        below = Panels.on(self.shape, self.left[across], at)
-        above = Panels.on(self.shape, at, self.right[across])
+        below = GaussPanels.on(self.shape, self.left[across], at)
+        above = GaussPanels.on(self.shape, at, self.right[across])
         return _joined([self[self.right <= x], below]), _joined([above, self[self.left >= x]])
 
-    def divided(self, parts: np.ndarray) -> Iterator[Panels]:
+    def divided(self, parts: np.ndarray) -> Iterator[GaussPanels]:
         """Cut each panel into so many equal parts, and yield those in batches."""
         ends = np.cumsum(parts)
         for start in range(0, int(parts.sum()), BATCH):
@@ -115,14 +117,14 @@ class Panels:
             after, left, right = ends[row] - index, self.left[row], self.right[row]
             step = (right - left) / parts[row]
             starts = np.where(after == parts[row], left, right - after * step)
-            yield Panels.on(self.shape, starts, right - (after - 1) * step)
+            yield GaussPanels.on(self.shape, starts, right - (after - 1) * step)
 
-    def finer(self, parts: np.ndarray) -> Panels:
+    def finer(self, parts: np.ndarray) -> GaussPanels:
         return _joined([self[parts <= 1], *self[parts > 1].divided(parts[parts > 1])])
 
-    def resolved(self, *, keep_all: bool = False) -> Panels:
+    def resolved(self, *, keep_all: bool = False) -> GaussPanels:
         """Refine until the shape is a polynomial wherever it has mass, and drop the rest."""
-        done: list[tuple[float, Panels]] = []
+        done: list[tuple[float, GaussPanels]] = []
         work, room, peak = self, MORE_PANELS, -np.inf
         while len(work):
             heights = work.values[:, 1:-1].max(axis=1) + np.log(work.width)
@@ -190,16 +192,16 @@ class Panels:
         return float(at_far_end + np.log(self.width[row] / (1 + slopes[1])) - log_mass)
 
 
-def _joined(parts: list[Panels]) -> Panels:
+def _joined(parts: list[GaussPanels]) -> GaussPanels:
     filled = [part for part in parts if len(part)]
     if len(filled) < 2:
         return (filled or parts)[0]
     fields = zip(*((p.left, p.right, p.x, p.values) for p in filled), strict=True)
-    whole = Panels(parts[0].shape, *map(np.concatenate, fields))
+    whole = GaussPanels(parts[0].shape, *map(np.concatenate, fields))
     return whole[whole.left.argsort(kind="stable")]
 
 
-def spanning(log_f: Curve, lower: float, upper: float, hints: Array) -> Panels:
+def spanning(log_f: Curve, lower: float, upper: float, hints: Array) -> GaussPanels:
     """Return panels over a whole support, graded toward its ends from the `hints` inside it."""
     inner = np.unique(hints[(hints > lower) & (hints < upper)])
     if not inner.size:
@@ -214,4 +216,4 @@ def spanning(log_f: Curve, lower: float, upper: float, hints: Array) -> Panels:
             gaps = (np.ptp(inner) or abs(start) or 1.0) * ladder
             edges.append(start + way * gaps[gaps < 1 / TINIEST])
     points = np.unique(np.concatenate(edges))
-    return Panels.on(Shape(log_f), points[:-1], points[1:]).resolved(keep_all=True)
+    return GaussPanels.on(TiltedCurve(log_f), points[:-1], points[1:]).resolved(keep_all=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from raresum.engines.lattice.series import Found
-from raresum.engines.lattice.side import Side
+from raresum.engines.lattice.side import UpperSide
 from raresum.engines.protocol import AIM
 from raresum.numerics.arrays import EPSILON, Array
 from raresum.numerics.ties import TIE, past_ties, snap
@@ -23,7 +23,7 @@ TINIEST = 1e-300
 class Search:
     """It looks for the least x with these `log_odds`. `side` is the law's upper one."""
 
-    def __init__(self, log_tail: LogTail, log_odds: float, side: Side) -> None:
+    def __init__(self, log_tail: LogTail, log_odds: float, side: UpperSide) -> None:
         self._log_tail, self._side, self._upper = log_tail, side, log_odds > 0
         # Where the tail stays at the level, the answer is that stretch's left end.
         self._level = -float(np.logaddexp(0, abs(log_odds)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from raresum.engines.lattice.quantiles import Search
 from raresum.engines.lattice.series import Found
-from raresum.engines.lattice.side import Side, Spectra
+from raresum.engines.lattice.side import Spectra, UpperSide
 from raresum.engines.lattice.spectrum import atoms_of
 from raresum.engines.lattice.steps import Units, in_steps
 from raresum.engines.lattice.tree import Node
@@ -36,10 +36,10 @@ class Lattice:
         self.centre, self.spread = centre, float(np.sqrt(variance)) or abs(centre) or 1.0
 
     @cached_property
-    def sides(self) -> dict[int, Side]:
+    def sides(self) -> dict[int, UpperSide]:
         spectra = Spectra()
         return {
-            way: Side(tree, way * self.centre, self.spread, self.units, spectra, self.aim)
+            way: UpperSide(tree, way * self.centre, self.spread, self.units, spectra, self.aim)
             for way, tree in ((1, self.tree), (-1, self.tree.scaled(-1)))
         }
 
@@ -50,7 +50,7 @@ class Lattice:
         return self._log_tail(self.units.inward(x), upper, closed, depth, rival)
 
     def log_density(self, x: Array, depth: float) -> Found:
-        read = partial(Side.log_density, depth=depth, dense=True)
+        read = partial(UpperSide.log_density, depth=depth, dense=True)
         lower, upper = self.tree.ends
         inward = NUDGE * self.spread * ((x <= lower) * 1.0 - (x >= upper))
         values, errors = self._by_side(x + inward, read)
@@ -63,7 +63,7 @@ class Lattice:
 
     def log_heights(self, x: Array, depth: float) -> Found:
         """Return the masses at whole steps, or else a density that takes in the light atoms."""
-        return self._by_side(x, partial(Side.log_density, depth=depth, dense=False))
+        return self._by_side(x, partial(UpperSide.log_density, depth=depth, dense=False))
 
     def log_mass(self, x: Array) -> Found:
         values, errors = np.full(x.size, -np.inf), np.zeros(x.size)
@@ -78,7 +78,7 @@ class Lattice:
         values[possible], errors[possible] = (
             atoms.log_heights(at[possible], FLOAT_DEPTH)
             if atoms.units.whole
-            else atoms._by_side(at[possible], partial(Side.log_atom, depth=FLOAT_DEPTH))
+            else atoms._by_side(at[possible], partial(UpperSide.log_atom, depth=FLOAT_DEPTH))
         )
         return values, errors
 
@@ -101,7 +101,7 @@ class Lattice:
         values[own], errors[own] = self.sides[way].log_tail(way * x[own], closed, depth, rival)
         return np.minimum(values, 0), errors
 
-    def _by_side(self, x: Array, read: Callable[[Side, Array], Found]) -> Found:
+    def _by_side(self, x: Array, read: Callable[[UpperSide, Array], Found]) -> Found:
         values, errors = np.empty(x.size), np.empty(x.size)
         for way, own in ((1, x >= self.centre), (-1, x < self.centre)):
             values[own], errors[own] = read(self.sides[way], way * x[own])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raresum.engines.lattice.counts import Complex
-from raresum.engines.lattice.grid import Grid
+from raresum.engines.lattice.grid import FourierGrid
 from raresum.numerics.arrays import Array
 
 Found = tuple[Array, Array]  # values and their errors
@@ -20,7 +20,7 @@ class Series:
     function where that is rough nearby.
     """
 
-    def __init__(self, coefficients: Complex, grid: Grid) -> None:
+    def __init__(self, coefficients: Complex, grid: FourierGrid) -> None:
         self._coefficients, self._grid = coefficients, grid
         self._squares = [self._blurred(widening) for widening in (1, np.sqrt(2), 2)]
 

@@ -65,7 +65,7 @@ class Cell:
         return min(float(np.logaddexp(self.log_cut, self.log_rest)), 0.0)
 
 
-class Side:
+class UpperSide:
     """The law is on the integers if `whole`. `spectra` is a cache that the sides share."""
 
     def __init__(
@@ -212,7 +212,8 @@ class Side:
     def _grouped(self, x: Array, depth: float, *, for_tail: bool) -> Iterator[tuple[Cell, Indices]]:
         """Yield cells with the indices of their points.
 
-        A point's cell is the widest of a ladder that one tilt and one cut can serve.
+        A cell is an interval of thresholds that share one cut and one tilt. Its width is a power
+        of 2, which is reduced until the tilt changes the masses across it by at most `CELL_NATS`.
         """
         lower, upper = self.tree.ends
         reaches = np.min([np.maximum(x - self.centre, self.spread), x - lower, upper - x], 0) / 2

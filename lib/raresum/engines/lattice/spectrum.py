@@ -16,11 +16,11 @@ from scipy import fft
 from raresum.engines.lattice import heavy
 from raresum.engines.lattice.combs import transform_at, waves
 from raresum.engines.lattice.counts import Complex
-from raresum.engines.lattice.grid import Grid
-from raresum.engines.lattice.panels import Panels, Shape
+from raresum.engines.lattice.grid import FourierGrid
+from raresum.engines.lattice.panels import GaussPanels, TiltedCurve
 from raresum.engines.lattice.series import Found, Series
 from raresum.engines.lattice.tilting import Window
-from raresum.engines.lattice.tree import Atoms, Density, Leaf, Node
+from raresum.engines.lattice.tree import AtomsLeaf, DensityLeaf, Leaf, Node
 from raresum.numerics.arrays import EPSILON, Array
 
 Weight = Callable[[Array], tuple[Array, Array]]  # ln|w(s)| and the sign of w(s)
@@ -109,7 +109,7 @@ class BlurredSpectrum(Spectrum):
     """
 
     def __init__(self, window: Window, size: int, combs: Array, *, dense: bool = False) -> None:
-        self.window, self.size, self.grid = window, size, Grid(window.period, size)
+        self.window, self.size, self.grid = window, size, FourierGrid(window.period, size)
         self.atoms = heavy.NONE if dense else heavy.heaviest(window.tree, np.clip(size, *PAIRS))
         self._rest = window.tree.transform(self.grid.of_leaf)
         self._noise = self._rounding(self._rest) * (2 / window.period)
@@ -167,7 +167,7 @@ class BlurredSpectrum(Spectrum):
         for sign, side in zip((1, -1), sides, strict=True):
             if side.log_total == -np.inf:
                 continue
-            shape = self.grid.of_leaf(Density(side.tilted(0.0, -side.log_total), (0.0, 0.0)))
+            shape = self.grid.of_leaf(DensityLeaf(side.tilted(0.0, -side.log_total), (0.0, 0.0)))
             shape *= np.exp(side.log_total - log_unit)
             (own,), (doubt,) = Series(self._rest * shape.conj(), self.grid)(np.zeros(1))
             doubt += (self._noise * np.abs(shape)).sum() + side.flaw * abs(own)
@@ -213,11 +213,11 @@ class BlurredSpectrum(Spectrum):
         return value, error + abs(self._kinks.masses[beside].sum() - own)
 
     @cached_property
-    def _kinks(self) -> heavy.Heavy:
+    def _kinks(self) -> heavy.HeavyAtoms:
         """The sums of atoms and breaks. A break counts as an atom of the mass close to it."""
 
-        def marks(leaf: Leaf) -> heavy.Heavy:
-            if not isinstance(leaf, Density):
+        def marks(leaf: Leaf) -> heavy.HeavyAtoms:
+            if not isinstance(leaf, DensityLeaf):
                 return heavy.own_atoms(leaf)
             places, panels = np.unique(leaf.breaks), leaf.panels
             x, log_masses = leaf.points
@@ -226,23 +226,25 @@ class BlurredSpectrum(Spectrum):
             close = np.ptp(before[x.searchsorted(places + reach)], axis=0)
             inside = np.clip(places + reach / 2, panels.left[0], panels.right[-1])
             heights = np.exp(panels.shape(inside)).max(axis=0) * (np.ptp(inside, axis=0) > 0)
-            return heavy.Heavy(places, np.minimum(np.maximum(close, heights * self.grid.step), 1))
+            return heavy.HeavyAtoms(
+                places, np.minimum(np.maximum(close, heights * self.grid.step), 1)
+            )
 
-        if not any(isinstance(leaf, Density) for leaf, _ in self.window.tree.leaves):
+        if not any(isinstance(leaf, DensityLeaf) for leaf, _ in self.window.tree.leaves):
             return heavy.NONE
         return heavy.heaviest(self.window.tree, 8 * PAIRS[0], marks)
 
 
-def signed_part(weight: Weight, sign: int, edges: Array) -> Panels:
+def signed_part(weight: Weight, sign: int, edges: Array) -> GaussPanels:
     """Return the part of a weight that has one sign, as a density."""
 
     def log_part(x: Array) -> Array:
         log_weights, signs = weight(x)
         return np.where(signs == sign, log_weights, -np.inf)
 
-    return Panels.on(Shape(log_part), edges[:-1], edges[1:]).resolved()
+    return GaussPanels.on(TiltedCurve(log_part), edges[:-1], edges[1:]).resolved()
 
 
 def atoms_of(tree: Node) -> Node | None:
     """Return the part of a tree in which every term drawn is an atom."""
-    return tree.mapped(lambda leaf: leaf if isinstance(leaf, Atoms) else None)
+    return tree.mapped(lambda leaf: leaf if isinstance(leaf, AtomsLeaf) else None)

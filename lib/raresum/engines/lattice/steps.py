@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from raresum.engines.lattice.tree import Atoms, Leaf, Node, Total, total
+from raresum.engines.lattice.tree import AtomsLeaf, Leaf, Node, SumNode, total
 from raresum.numerics.arrays import Array
 from raresum.numerics.ties import TIE, common_step, plus, times
 
@@ -36,10 +36,10 @@ class Units:
 
 
 def in_steps(tree: Node) -> tuple[Node, Units] | None:
-    if not all(isinstance(leaf, Atoms) for leaf, _ in tree.leaves):
+    if not all(isinstance(leaf, AtomsLeaf) for leaf, _ in tree.leaves):
         return None
     # A term that is always drawn may start anywhere. Any other must be a multiple of the step.
-    groups = tree.groups if isinstance(tree, Total) else ((tree, 1),)
+    groups = tree.groups if isinstance(tree, SumNode) else ((tree, 1),)
     starts = [_start(part) for part, _ in groups]
     offsets = np.concatenate(
         [
@@ -55,7 +55,7 @@ def in_steps(tree: Node) -> tuple[Node, Units] | None:
 
     def restated(part: Node, start: float) -> Node | None:
         def change(leaf: Leaf) -> Leaf:
-            assert isinstance(leaf, Atoms)
+            assert isinstance(leaf, AtomsLeaf)
             return replace(leaf, values=np.rint((leaf.values - start) / step))
 
         return part.mapped(change)
@@ -68,7 +68,7 @@ def in_steps(tree: Node) -> tuple[Node, Units] | None:
 
 
 def _start(part: Node) -> float:
-    return float(part.values[np.abs(part.values).argmin()]) if isinstance(part, Atoms) else 0.0
+    return float(part.values[np.abs(part.values).argmin()]) if isinstance(part, AtomsLeaf) else 0.0
 
 
 def _step(offsets: Array, size: float) -> float | None:

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raresum.engines.lattice.tree import Density, Node
+from raresum.engines.lattice.tree import DensityLeaf, Node
 from raresum.numerics.arrays import EPSILON, Array
 
 LEEWAY = 3.0  # nats of Chernoff's bound that may be given up for a shorter period
@@ -40,7 +40,7 @@ class Window:
         flaw = 2 * EPSILON * rounding
         deviations = 1 + np.sqrt(2 * abs(self.log_scale))
         for leaf, log_rate in self.tree.leaves:
-            if isinstance(leaf, Density):  # it moves the sum by its share of the spread
+            if isinstance(leaf, DensityLeaf):  # it moves the sum by its share of the spread
                 flaw += leaf.panels.flaw * min(np.exp(log_rate), np.exp(log_rate / 2) * deviations)
         return flaw
 

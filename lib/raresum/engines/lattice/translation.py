@@ -12,7 +12,7 @@ import numpy as np
 
 from raresum.engines.lattice import clipping, counts, tree
 from raresum.engines.lattice.questions import Lattice
-from raresum.engines.lattice.tree import Atoms, Density, Node
+from raresum.engines.lattice.tree import AtomsLeaf, DensityLeaf, Node
 from raresum.engines.protocol import FLOAT_DEPTH, Computable
 from raresum.engines.roughness import is_rough
 from raresum.numerics.arrays import Array, Curve
@@ -75,7 +75,7 @@ class Translation:
 
     def density(self, log_pdf: Curve, support: tuple[float, float], quantile: Curve) -> Branch:
         """Take in a smooth density by its formula. `quantile` takes log-odds."""
-        return Branch(Density.of(log_pdf, support, hints=quantile(LANDMARKS)))
+        return Branch(DensityLeaf.of(log_pdf, support, hints=quantile(LANDMARKS)))
 
     # Laws made of others.
 
@@ -98,7 +98,7 @@ class Translation:
         ends = sorted(factor * end for end in loose[1:])
         return Branch(node.scaled(factor), Loose(loose.log_mass, *ends) if loose else loose)
 
-    def compound(self, count: counts.Count, term: Computable, certain: int = 0) -> Branch:
+    def compound(self, count: counts.Pgf, term: Computable, certain: int = 0) -> Branch:
         """Add a random number of terms, and so many `certain` ones."""
         node, loose = self.of(term)
         loose = _among(loose, count.moments[0] + certain, term.lower >= 0)
@@ -107,7 +107,9 @@ class Translation:
     def listed_compound(self, count: Computable, term: Computable) -> Branch:
         """Add a number of terms that has any law, and so must be listed."""
         table = self._table(count)
-        node, loose = self.compound(counts.Listed(table.atoms.values, table.atoms.log_masses), term)
+        node, loose = self.compound(
+            counts.ListedPgf(table.atoms.values, table.atoms.log_masses), term
+        )
         least = float(times(table.loose.low, term.lower)) if term.lower >= 0 else -np.inf
         unlisted = Loose(table.loose.log_mass, least, np.inf if term.upper > 0 else 0.0)
         return Branch(node, Loose.joined([loose, unlisted]))
@@ -137,7 +139,7 @@ def _branch(node: Node | None, loose: Loose) -> Branch:
 
 
 def _of_atoms(own: atoms.Atoms) -> Node:
-    return Atoms(own.values, own.log_masses - own.log_mass)
+    return AtomsLeaf(own.values, own.log_masses - own.log_mass)
 
 
 def _of_piece(piece: Piece) -> Node:
@@ -148,9 +150,9 @@ def _of_piece(piece: Piece) -> Node:
         places, frame = plus(shifts.values, -shifts.values[0]), piece.copies.take(0)
     hints = frame.x(np.append(density.outline.points, density.modes))
     log_f = partial(_log_density, density.curve, frame)
-    shape = Density.of(log_f, (frame.lower, frame.upper), frame.x(density.breaks), hints=hints)
-    moves = Atoms(places, shifts.log_masses - shifts.log_mass)
-    return tree.Total(((moves, 1), (shape, 1))) if places.any() else shape
+    shape = DensityLeaf.of(log_f, (frame.lower, frame.upper), frame.x(density.breaks), hints=hints)
+    moves = AtomsLeaf(places, shifts.log_masses - shifts.log_mass)
+    return tree.SumNode(((moves, 1), (shape, 1))) if places.any() else shape
 
 
 def _log_density(curve: Curve, frame: Frame, x: Array) -> Array:

@@ -13,8 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from raresum.engines.lattice.counts import Complex, Count, Listed
-from raresum.engines.lattice.panels import NEGLIGIBLE, Panels, spanning
+from raresum.engines.lattice.counts import Complex, ListedPgf, Pgf
+from raresum.engines.lattice.panels import NEGLIGIBLE, GaussPanels, spanning
 from raresum.numerics.arrays import Array, Curve, log_sum
 from raresum.numerics.ties import TIE, snap
 from raresum.tables.fitting import NOTHING
@@ -85,12 +85,12 @@ class Leaf(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Atoms(Leaf):
+class AtomsLeaf(Leaf):
     values: Array
     log_masses: Array
 
     @classmethod
-    def at(cls, value: float, log_mass: float = 0.0) -> Atoms:
+    def at(cls, value: float, log_mass: float = 0.0) -> AtomsLeaf:
         return cls(np.array([value], float), np.array([log_mass]))
 
     @property
@@ -105,17 +105,17 @@ class Atoms(Leaf):
         weighted = self.log_masses + tilt * self.values
         log_total = float(log_sum(weighted))
         kept = weighted > log_total - NEGLIGIBLE
-        return log_total, Atoms(self.values[kept], weighted[kept] - log_total)
+        return log_total, AtomsLeaf(self.values[kept], weighted[kept] - log_total)
 
-    def scaled(self, factor: float) -> Atoms:
+    def scaled(self, factor: float) -> AtomsLeaf:
         way = 1 if factor > 0 else -1
-        return Atoms(factor * self.values[::way], self.log_masses[::way])
+        return AtomsLeaf(factor * self.values[::way], self.log_masses[::way])
 
     def split_at(self, x: float) -> tuple[Leaf | None, float]:
         kept = int(self.values.searchsorted(x, "right"))
         if kept == self.values.size:
             return self, -np.inf
-        below = Atoms(self.values[:kept], self.log_masses[:kept]) if kept else None
+        below = AtomsLeaf(self.values[:kept], self.log_masses[:kept]) if kept else None
         return below, float(log_sum(self.log_masses[kept:]))
 
     def log_top(self) -> float:
@@ -123,17 +123,17 @@ class Atoms(Leaf):
 
 
 @dataclass(frozen=True, eq=False)
-class Density(Leaf):
+class DensityLeaf(Leaf):
     """`breaks` are where it may not be smooth."""
 
-    panels: Panels
+    panels: GaussPanels
     support: tuple[float, float]
     breaks: Array = field(default_factory=lambda: NOTHING)
 
     @classmethod
     def of(
         cls, log_f: Curve, support: tuple[float, float], breaks: Array = NOTHING, *, hints: Array
-    ) -> Density:
+    ) -> DensityLeaf:
         """Return a density with a mass of 1. `hints` are places that show where it lies."""
         lower, upper = map(float, support)
         breaks = snap(breaks, np.abs(breaks))
@@ -153,9 +153,9 @@ class Density(Leaf):
         panels = self.panels.tilted(tilt, 0.0).resolved()
         return panels.log_total, replace(self, panels=panels.tilted(0.0, -panels.log_total))
 
-    def scaled(self, factor: float) -> Density:
+    def scaled(self, factor: float) -> DensityLeaf:
         lower, upper = sorted(factor * end for end in self.support)
-        return Density(self.panels.scaled(factor), (lower, upper), factor * self.breaks)
+        return DensityLeaf(self.panels.scaled(factor), (lower, upper), factor * self.breaks)
 
     def split_at(self, x: float) -> tuple[Leaf | None, float]:
         if x >= self.support[1]:
@@ -169,7 +169,7 @@ class Density(Leaf):
 
 
 @dataclass(frozen=True, eq=False)
-class Total(Node):
+class SumNode(Node):
     """The sum of so many copies of each part."""
 
     groups: tuple[tuple[Node, int], ...]
@@ -182,7 +182,7 @@ class Total(Node):
     def tilted(self, tilt: float) -> tuple[float, Node]:
         parts = [(*part.tilted(tilt), copies) for part, copies in self.groups]
         log_total = math.fsum(copies * log_mass for log_mass, _, copies in parts)
-        return log_total, Total(tuple((part, copies) for _, part, copies in parts))
+        return log_total, SumNode(tuple((part, copies) for _, part, copies in parts))
 
     def transform(self, of_leaf: Callable[[Leaf], Complex]) -> Complex:
         result = np.ones(1, complex)
@@ -208,7 +208,7 @@ class Total(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Choice(Node):
+class ChoiceNode(Node):
     parts: tuple[Node, ...]
     log_weights: Array
 
@@ -223,7 +223,7 @@ class Choice(Node):
             return np.inf, self
         log_total = float(log_sum(weighted))
         kept = np.flatnonzero(weighted > log_total - NEGLIGIBLE)
-        return log_total, Choice(tuple(parts[i] for i in kept), weighted[kept] - log_total)
+        return log_total, ChoiceNode(tuple(parts[i] for i in kept), weighted[kept] - log_total)
 
     def transform(self, of_leaf: Callable[[Leaf], Complex]) -> Complex:
         weights, result = np.exp(self.log_weights), np.zeros(1, complex)
@@ -253,8 +253,8 @@ class Choice(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Compound(Node):
-    count: Count
+class CompoundNode(Node):
+    count: Pgf
     term: Node
 
     @cached_property
@@ -268,7 +268,7 @@ class Compound(Node):
         log_total = float(self.count.log_generating(log_z)) if log_z < np.inf else np.inf
         if log_total == np.inf:
             return log_total, self
-        return log_total, Compound(self.count.tilted(log_z), term)
+        return log_total, CompoundNode(self.count.tilted(log_z), term)
 
     def transform(self, of_leaf: Callable[[Leaf], Complex]) -> Complex:
         return self.count.generating(self.term.transform(of_leaf))
@@ -276,7 +276,9 @@ class Compound(Node):
     def moments(self, trim: float) -> tuple[float, float]:
         count, (mean, variance) = self.count, self.term.moments(trim)
         number, spread = (
-            _trimmed_moments(*count.likely(), trim) if isinstance(count, Listed) else count.moments
+            _trimmed_moments(*count.likely(), trim)
+            if isinstance(count, ListedPgf)
+            else count.moments
         )
         return number * mean, number * variance + spread * mean * mean
 
@@ -304,23 +306,23 @@ def total(groups: Iterable[tuple[Node | None, int]]) -> Node | None:
         if copies and part is None:
             return None
         if copies and part is not None:
-            inner = part.groups if isinstance(part, Total) else [(part, 1)]
+            inner = part.groups if isinstance(part, SumNode) else [(part, 1)]
             flat += [(node, copies * repeats) for node, repeats in inner]
-    return flat[0][0] if len(flat) == 1 and flat[0][1] == 1 else Total(tuple(flat))
+    return flat[0][0] if len(flat) == 1 and flat[0][1] == 1 else SumNode(tuple(flat))
 
 
 def choice(parts: Iterable[Node | None], log_weights: Iterable[float]) -> Node | None:
     kept = [(p, w) for p, w in zip(parts, log_weights, strict=True) if p and w > -np.inf]
     if len(kept) == 1 and kept[0][1] == 0:
         return kept[0][0]
-    return Choice(tuple(p for p, _ in kept), np.array([w for _, w in kept])) if kept else None
+    return ChoiceNode(tuple(p for p, _ in kept), np.array([w for _, w in kept])) if kept else None
 
 
-def compound(count: Count, term: Node | None) -> Node | None:
+def compound(count: Pgf, term: Node | None) -> Node | None:
     if term is not None and count.upper > 0:
-        return Compound(count, term)
+        return CompoundNode(count, term)
     log_none = float(count.log_pmf(np.array(0.0)))
-    return Atoms.at(0.0, log_none) if log_none > -np.inf else None
+    return AtomsLeaf.at(0.0, log_none) if log_none > -np.inf else None
 
 
 def _trimmed_moments(x: Array, log_masses: Array, trim: float) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from raresum.numerics import checks
 from raresum.sampling.base import Method, Sampler
 from raresum.sampling.flex.sampler import FlexSampler
 from raresum.sampling.problem import Problem
-from raresum.sampling.tilted.sampler import TiltedSampler
+from raresum.sampling.tilted.sampler import LatticeSampler
 
 MAX_MESH = 4096
 
@@ -56,7 +56,7 @@ class FlexSoc(Method):
         def guided_by(engine: Tabulated | LatticeEngine) -> Sampler:
             if isinstance(engine, Tabulated):
                 return self._following(engine, problem)
-            return TiltedSampler(problem)
+            return LatticeSampler(problem)
 
         return with_first_able(problem.law, math.sqrt(self.variance) / 10, guided_by)
 

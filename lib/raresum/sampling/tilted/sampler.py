@@ -15,7 +15,7 @@ FORECAST_ERROR = 1e-5  # enough to check any run that ends in minutes
 LEAST_ERROR = 1e-9  # of the leaves' own tables, which stand for the truth
 
 
-class TiltedSampler(Sampler):
+class LatticeSampler(Sampler):
     """A sample is one path through a stratum picked at random, plus what is known exactly."""
 
     chunk = 2**14

@@ -16,8 +16,8 @@ from scipy import fft
 
 from raresum.engines.lattice import tree
 from raresum.engines.lattice.counts import Complex
-from raresum.engines.lattice.grid import Grid
-from raresum.engines.lattice.panels import NEGLIGIBLE, WEIGHTS, Panels
+from raresum.engines.lattice.grid import FourierGrid
+from raresum.engines.lattice.panels import NEGLIGIBLE, WEIGHTS, GaussPanels
 from raresum.numerics.arrays import Array, Indices
 
 ROWS = 128, 1024  # the least and the most rows of partial sums, which share their odds
@@ -97,10 +97,10 @@ def _levels(whole: Indices, rng: np.random.Generator) -> Array:
     return whole + rng.random(whole.size) * (1 - 1e-12)  # which cannot round up to the next
 
 
-class Step(ABC):
+class NodeSampler(ABC):
     """Adds one node's draw to each path. `future` is the transform of V after it."""
 
-    grid: Grid
+    grid: FourierGrid
     transform: Complex  # E[exp(i frequency X)], which turns V after the node into V before it
 
     @abstractmethod
@@ -150,8 +150,8 @@ class Step(ABC):
         return found - rows * masses.size
 
 
-class _Leaf(Step):
-    def __init__(self, leaf: tree.Leaf, grid: Grid) -> None:
+class _LeafSampler(NodeSampler):
+    def __init__(self, leaf: tree.Leaf, grid: FourierGrid) -> None:
         self.grid, self.transform = grid, grid.of_leaf(leaf).conj()
         places, log_masses = leaf.points
         self.kept = np.flatnonzero(log_masses > log_masses.max() - 2 * NEGLIGIBLE)
@@ -167,7 +167,7 @@ class _Leaf(Step):
         return self.groups.within(group, rng)
 
 
-class _Atoms(_Leaf):
+class _AtomsSampler(_LeafSampler):
     def add(self, paths: Paths, future: Complex, rng: np.random.Generator) -> None:
         paths.sums += self.values[self._indices(paths, future, rng) if self.values.size > 1 else 0]
 
@@ -182,12 +182,12 @@ class _Atoms(_Leaf):
             paths.sums[some] += (rng.multinomial(counts[some], masses) * self.values).sum(axis=1)
 
 
-class _Density(_Leaf):
+class _DensitySampler(_LeafSampler):
     """Each Gauss node stands for a short interval. A draw is even on that, and weighted for it."""
 
-    def __init__(self, leaf: tree.Density, grid: Grid, terms: float) -> None:
+    def __init__(self, leaf: tree.DensityLeaf, grid: FourierGrid, terms: float) -> None:
         panels = _nearly_flat(leaf.panels, terms)
-        super().__init__(tree.Density(panels, leaf.support), grid)
+        super().__init__(tree.DensityLeaf(panels, leaf.support), grid)
         # Where a pole is too narrow to resolve, its mass needs no weight.
         self._shape, self._exact = panels.shape, np.repeat(panels.narrow, WEIGHTS.size)
         self._widths = np.outer(panels.width, WEIGHTS).ravel()
@@ -203,8 +203,8 @@ class _Density(_Leaf):
         )
 
 
-class _Total(Step):
-    def __init__(self, groups: list[tuple[Step, int]], grid: Grid) -> None:
+class _SumSampler(NodeSampler):
+    def __init__(self, groups: list[tuple[NodeSampler, int]], grid: FourierGrid) -> None:
         self.grid, self.transform = grid, np.ones(grid.frequencies.size, complex)
         self._groups = []
         for step, copies in reversed(groups):
@@ -219,8 +219,8 @@ class _Total(Step):
                 step.add_many(paths, np.full(paths.sums.size, copies), future * later, rng)
 
 
-class _Choice(Step):
-    def __init__(self, parts: list[Step], log_weights: Array, grid: Grid) -> None:
+class _ChoiceSampler(NodeSampler):
+    def __init__(self, parts: list[NodeSampler], log_weights: Array, grid: FourierGrid) -> None:
         self.grid, self._parts = grid, parts
         self._masses = np.exp(log_weights) / np.exp(log_weights).sum()
         self.transform = np.sum(
@@ -238,8 +238,8 @@ class _Choice(Step):
             paths[some] = own
 
 
-class _Compound(Step):
-    def __init__(self, node: tree.Compound, term: Step, grid: Grid) -> None:
+class _CompoundSampler(NodeSampler):
+    def __init__(self, node: tree.CompoundNode, term: NodeSampler, grid: FourierGrid) -> None:
         self.grid, self._term = grid, term
         self.transform = node.count.generating(term.transform)
         counts, log_masses = node.count.likely()
@@ -257,27 +257,29 @@ class _Compound(Step):
         self._term.add_many(paths, self._counts[self._groups.within(group, rng)], future, rng)
 
 
-def step_of(node: tree.Node, grid: Grid, terms: float) -> Step:
+def sampler_of(node: tree.Node, grid: FourierGrid, terms: float) -> NodeSampler:
     """Return the step that draws a tilted tree. A path has about so many `terms`."""
     match node:
-        case tree.Total(groups):
+        case tree.SumNode(groups):
             # The narrowest terms come last, to make the finest corrections.
             ranked = sorted(groups, key=lambda group: -group[0].moments(0.0)[1])
-            return _Total([(step_of(part, grid, terms), n) for part, n in ranked], grid)
-        case tree.Choice(parts, log_weights):
-            return _Choice([step_of(part, grid, terms) for part in parts], log_weights, grid)
-        case tree.Compound(count, tree.Atoms(values)) if values.size == 1 and values[0]:
+            return _SumSampler([(sampler_of(part, grid, terms), n) for part, n in ranked], grid)
+        case tree.ChoiceNode(parts, log_weights):
+            return _ChoiceSampler(
+                [sampler_of(part, grid, terms) for part in parts], log_weights, grid
+            )
+        case tree.CompoundNode(count, tree.AtomsLeaf(values)) if values.size == 1 and values[0]:
             counts, log_masses = count.likely()
-            return _Atoms(tree.Atoms(counts, log_masses).scaled(values[0]), grid)
-        case tree.Compound(_, term):
-            return _Compound(node, step_of(term, grid, terms), grid)
-        case tree.Density():
-            return _Density(node, grid, terms)
-    assert isinstance(node, tree.Atoms)
-    return _Atoms(node, grid)
+            return _AtomsSampler(tree.AtomsLeaf(counts, log_masses).scaled(values[0]), grid)
+        case tree.CompoundNode(_, term):
+            return _CompoundSampler(node, sampler_of(term, grid, terms), grid)
+        case tree.DensityLeaf():
+            return _DensitySampler(node, grid, terms)
+    assert isinstance(node, tree.AtomsLeaf)
+    return _AtomsSampler(node, grid)
 
 
-def _nearly_flat(panels: Panels, terms: float) -> Panels:
+def _nearly_flat(panels: GaussPanels, terms: float) -> GaussPanels:
     """Divide panels until the density's slopes add little variance, over all a path's terms."""
     shares = np.exp(panels.points[1]).reshape(-1, WEIGHTS.size).sum(axis=1)
     rises = np.ptp(np.maximum(panels.values, panels.values.max(axis=1, keepdims=True) - 20), axis=1)

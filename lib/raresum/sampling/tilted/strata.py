@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, optimize
 
-from raresum.engines.lattice.expectation import Expectation, signed_sum
-from raresum.engines.lattice.grid import Grid
+from raresum.engines.lattice.expectation import LatticeExpectation, signed_sum
+from raresum.engines.lattice.grid import FourierGrid
 from raresum.engines.lattice.questions import MOSTLY, Lattice
 from raresum.engines.lattice.spectrum import Weight
 from raresum.engines.lattice.tilting import Window
 from raresum.engines.lattice.tree import Node
 from raresum.numerics.arrays import Array
 from raresum.numerics.ties import TIE
-from raresum.sampling.tilted.steering import Paths, step_of
+from raresum.sampling.tilted.steering import Paths, sampler_of
 
 NODES_PER_NAT = 128  # of the tilt. V's blur then adds a relative variance of about 0.01
 SIZES = 2**10, 2**15  # the least and the most nodes of V
@@ -25,7 +25,7 @@ BLUR = 2.5  # nodes: a normal blur, which keeps V positive
 SLIGHT = 1e-9  # a stratum with this share of the value is not worth a path
 
 
-class Stratum:
+class TiltedStratum:
     """E[`weight`(S)], over the outcomes that a window holds."""
 
     def __init__(self, window: Window, weight: Weight, whole: bool) -> None:
@@ -33,7 +33,7 @@ class Stratum:
         self._tilt, self._log_scale, tree = window.tilt, window.log_scale, window.tree
         wanted = NODES_PER_NAT * window.tilt * window.period
         size = np.clip(min(wanted, MOST_NODES / len(tree.leaves) / 2), *SIZES)
-        grid = Grid(window.period, 2 ** int(np.ceil(np.log2(size))))
+        grid = FourierGrid(window.period, 2 ** int(np.ceil(np.log2(size))))
         blur = np.exp(-np.square(grid.frequencies * BLUR * grid.step) / 2)
         first = np.floor(window.start / grid.step)
         sums = np.roll((first + np.arange(grid.size)) * grid.step, int(first % grid.size))
@@ -50,7 +50,7 @@ class Stratum:
         self._log_scale += log_total - change * window.start
 
         self.terms = tree.terms
-        self._step = step_of(tree, grid, tree.terms)
+        self._step = sampler_of(tree, grid, tree.terms)
         self._future = fft.rfft(payoffs())[: blur.size] * blur
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -77,7 +77,7 @@ def _centring(tree: Node, centre: float, most: float) -> float:
 class Strata(NamedTuple):
     """The value is the strata's, plus a `known` sign and logarithm, to within exp(`log_doubt`)."""
 
-    strata: list[Stratum]
+    strata: list[TiltedStratum]
     log_sizes: Array
     known: tuple[float, float]
     log_doubt: float
@@ -110,16 +110,16 @@ def of_tail(lattice: Lattice, x: float, *, upper: bool, closed: bool, depth: flo
         if cell.left and closed and at_top:
             known.append((sign, cell.left.log_top()))
         return Strata([], np.empty(0), signed_sum(known), cell.log_doubt)
-    stratum = Stratum(cell.window, _Beyond(x, closed, sign), side.whole)
+    stratum = TiltedStratum(cell.window, _Beyond(x, closed, sign), side.whole)
     return Strata([stratum], np.zeros(1), signed_sum(known), cell.log_doubt)
 
 
-def of_expectation(lattice: Lattice, found: Expectation) -> Strata:
+def of_expectation(lattice: Lattice, found: LatticeExpectation) -> Strata:
     strata, log_sizes, known, log_doubts = [], [], [(0.0, -np.inf)], [-np.inf]
     for part in found.parts:
         log_size = np.logaddexp(part.log_gross, part.log_error)
         if part.cell and part.cell.window and log_size > found.log_gross + np.log(SLIGHT):
-            strata.append(Stratum(part.cell.window, part.stretch, lattice.units.whole))
+            strata.append(TiltedStratum(part.cell.window, part.segment, lattice.units.whole))
             log_sizes.append(log_size)
         else:
             known.append((part.sign, part.log_abs))
