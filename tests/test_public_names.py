@@ -20,7 +20,8 @@ def test_a_public_name_is_listed_and_pickles_by_reference(name):
 def test_no_module_takes_the_name_of_a_public_function():
     """Importing such a module would replace the function."""
     assert {module.name for module in pkgutil.iter_modules(rs.__path__)} & {*rs.__all__} == {
-        "fading"
+        "copulas",
+        "fading",
     }
 
 

@@ -1,5 +1,6 @@
 # The public names, one a line. __init__.py reads this file, and imports each at its first use.
 
+from raresum import copulas as copulas
 from raresum import fading as fading
 from raresum.diagnostics import AccuracyWarning as AccuracyWarning
 from raresum.diagnostics import ConvergenceWarning as ConvergenceWarning
@@ -26,5 +27,8 @@ from raresum.payoffs.base import at_least as at_least
 from raresum.payoffs.base import below as below
 from raresum.sampling.custom import CustomMethod as CustomMethod
 from raresum.sampling.flex import FlexSoc as FlexSoc
-from raresum.sampling.hrt import HrtSoc as HrtSoc
+from raresum.sampling.soc import Family as Family
+from raresum.sampling.soc import HrtSoc as HrtSoc
+from raresum.sampling.soc import Soc as Soc
+from raresum.study.workspace import Workspace as Workspace
 from raresum.sweeps.sweep import sweep as sweep

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 from raresum.sampling.base import Method
 from raresum.sampling.baselines import BASELINES
 from raresum.sampling.flex import FlexSoc
-from raresum.sampling.hrt import HrtSoc
 from raresum.sampling.problem import Problem
+from raresum.sampling.soc import HrtSoc
 
 AUTO = "auto"
 METHODS = {method.name: method for method in (FlexSoc(), HrtSoc(), HrtSoc(block=2), *BASELINES)}
