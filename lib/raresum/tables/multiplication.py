@@ -23,6 +23,20 @@ LINEAR = -40.0  # below this logarithm, expm1 and log1p leave a number as it is
 
 @quiet_numpy
 def multiply(first: Table, second: Table, builder: Builder) -> Table:
+    """Products that differ only in scale, as interferers at several distances do, share a table."""
+    if first.is_ray and second.is_ray:
+        (a,), (b,) = first.pieces, second.pieces
+        if abs(a.frame.log_unit + b.frame.log_unit) < LOG_RANGE / 2:
+            plain = (Table(pieces=(Piece(own.density, Frame(0.0, np.inf, 1.0)),)) for own in (a, b))
+            key = multiply, a.density, b.density
+            shared = builder.once(key, lambda: _multiply(next(plain), next(plain), builder))
+            return shared.scaled(a.frame.unit * b.frame.unit).weighted(
+                first.log_mass + second.log_mass
+            )
+    return _multiply(first, second, builder)
+
+
+def _multiply(first: Table, second: Table, builder: Builder) -> Table:
     if len(first.atoms) * len(second.atoms) > MAX_PAIRS:
         raise TooRough
     values = times(first.atoms.values[:, None], second.atoms.values).ravel()
