@@ -14,9 +14,7 @@ from raresum.tables.fitting import Accuracy
 from raresum.tables.frame import Frame
 from raresum.tables.merge import MAX_MERGED, merged
 from raresum.tables.table import Loose, Piece, Table
-from raresum.tables.warp import Warp, warp
-
-__all__ = ["Warp", "multiply"]
+from raresum.tables.warp import warp
 
 LINEAR = -40.0  # below this logarithm, expm1 and log1p leave a number as it is
 
