@@ -7,9 +7,7 @@ import pytest
 from scipy import special, stats
 
 import raresum as rs
-from raresum.estimation import joint, trust
-from raresum.estimation.moments import Moments
-from raresum.sampling.base import Draws
+from raresum.estimation import checks
 
 SHADOW = rs.lognormal_db(0, 8)
 ROW = 0.7 ** abs(np.subtract.outer(np.arange(10), np.arange(10)))
@@ -78,30 +76,6 @@ def test_an_event_that_does_not_fit_the_vectors_is_refused(payoff, cause):
         rs.estimate(PAIRS, payoff)
 
 
-@pytest.mark.parametrize("correlation", [0.1, ROW / 5 + 0.8 * np.eye(10)], ids=["factor", "row"])
-def test_a_fit_that_misses_modes_is_not_believed(monkeypatch, correlation):
-    honest, calls = joint.fit, []
-
-    def blinkered(terrain, rays, effort, rng):
-        sampler = honest(terrain, rays, effort, rng)
-        if not calls:  # as if the first fit had found nine modes of the ten
-            draw = sampler.draw
-            sampler.draw = lambda *at: (d := draw(*at))._replace(log_abs=d.log_abs + np.log(0.9))
-        calls.append(sampler)
-        return sampler
-
-    monkeypatch.setattr(joint, "fit", blinkered)
-    with pytest.warns(rs.AccuracyWarning, match="deterministic value|independent fit"):
-        result = rs.estimate(rs.correlated([SHADOW] * 10, correlation), rs.above(1e5), rng=1)
-    assert not result.converged
-
-
-@pytest.mark.parametrize(("index", "is_heavy"), [(0.3, False), (1.2, True)])
-def test_heavy_weights_are_told_from_light_ones(index, is_heavy):
-    logs = index * np.random.default_rng(1).exponential(size=10_000)
-    assert bool(trust.heavy_weights(Moments.of(Draws(logs, None, logs)))) == is_heavy
-
-
 @pytest.mark.seeds
 @pytest.mark.parametrize(
     ("terms", "event", "value"),
@@ -113,7 +87,7 @@ def test_heavy_weights_are_told_from_light_ones(index, is_heavy):
     ids=["left tail", "many modes", "vectors"],
 )
 def test_intervals_cover_the_truth(monkeypatch, terms, event, value):
-    monkeypatch.setattr(trust, "objection", lambda *_: None)  # no part of an interval, and slow
+    monkeypatch.setattr(checks, "CHECKS", [])  # no part of an interval, and slow
     intervals = [rs.estimate(terms, event, rtol=0.02, rng=seed).interval for seed in range(400)]
     coverage = np.mean([low <= value <= high for low, high in intervals])
     print(f"coverage {coverage:.2%}")

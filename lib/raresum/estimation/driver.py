@@ -10,12 +10,18 @@ from scipy import special
 
 from raresum import progress
 from raresum.estimation.moments import Moments
+from raresum.estimation.readout import MEAN, Readout
 from raresum.estimation.workers import drawing
 from raresum.numerics import checks
 from raresum.sampling.base import Sampler
 
 WITNESSES = 8  # the fewest samples on which a variance that decides the stop may rest
 GROWTH = 8  # the most by which one round multiplies the samples
+
+CANCELS = (
+    "the payoff's positive and negative parts cancel, so the value cannot be told from 0 and no "
+    "rtol can be met: set samples instead, and go by the interval"
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,11 @@ class Plan:
         """The interval's half-width in standard errors."""
         return float(-special.ndtri((1 - self.confidence) / 2))
 
+    @property
+    def effort(self) -> float:
+        """How many samples a run draws for a relative variance of 1."""
+        return self.samples or (self.quantile / self.rtol) ** 2
+
 
 def _cores() -> int:
     """Return the number of cores that this process may use."""
@@ -77,7 +88,7 @@ def relative_error(moments: Moments, sampler: Sampler) -> float:
     return max(seen, sampler.unseen / moments.size, sampler.resolution)
 
 
-def shortfall(moments: Moments, sampler: Sampler, plan: Plan) -> float:
+def growth(moments: Moments, sampler: Sampler, plan: Plan, readout: Readout) -> float:
     """Return by what factor the samples must grow. At 1 or below, the run has converged.
 
     A variance that rests on a few extreme weights is likely too low, so it is not believed
@@ -85,14 +96,21 @@ def shortfall(moments: Moments, sampler: Sampler, plan: Plan) -> float:
     """
     if sampler.cancels:
         return math.inf
-    width = plan.quantile * relative_error(moments, sampler) / plan.rtol
+    width = readout.width(moments, relative_error(moments, sampler), plan.quantile) / plan.rtol
     needed = width * width
     return max(needed, min(WITNESSES / moments.witnesses, 10 * needed))
 
 
-def run(sampler: Sampler, plan: Plan) -> Moments:
+def impasse(moments: Moments, sampler: Sampler, plan: Plan, readout: Readout) -> str | None:
+    """Say why more samples would be of no use."""
+    if sampler.cancels:
+        return CANCELS
+    return readout.impasse(moments, relative_error(moments, sampler), plan.quantile, plan.rtol)
+
+
+def run(sampler: Sampler, plan: Plan, readout: Readout = MEAN) -> Moments:
     """Sample in rounds, each sized from the rounds before it alone."""
-    limit = plan.samples or plan.max_samples
+    limit = plan.samples or int(min(plan.max_samples, sampler.patience))
     target = plan.samples or min(sampler.pilot, limit)
     moments, numbered = Moments(), 0
     with (
@@ -110,8 +128,9 @@ def run(sampler: Sampler, plan: Plan) -> Moments:
                 bar.show(moments.size, target)
             if moments.size < target:
                 continue
-            factor = shortfall(moments, sampler, plan)
+            factor = growth(moments, sampler, plan, readout)
             at_floor = relative_error(moments, sampler) <= sampler.resolution
-            if factor <= 1 or at_floor or sampler.cancels or moments.size >= limit:
+            is_over = factor <= 1 or at_floor or moments.size >= limit
+            if is_over or impasse(moments, sampler, plan, readout):
                 return moments
             target = min(math.ceil(moments.size * min(max(1.05 * factor, 1.1), GROWTH)), limit)

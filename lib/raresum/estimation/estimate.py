@@ -1,7 +1,6 @@
 """The entry point: from terms and a payoff to an estimate."""
 
 from concurrent.futures import Executor
-from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -9,17 +8,13 @@ import numpy as np
 
 from raresum import progress as bars
 from raresum.diagnostics import RareSumWarning, warn
-from raresum.engines.protocol import INFINITE
-from raresum.estimation import auto
-from raresum.estimation.check import COARSEST, coarse_value, objection
+from raresum.estimation.auto import prepare
 from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
-from raresum.estimation.joint import estimate_jointly
+from raresum.estimation.readout import Readout
 from raresum.estimation.result import Estimate, exact
 from raresum.laws.convert import MAX_TERMS
-from raresum.sampling.base import Method, Sampler
-from raresum.sampling.flex import FlexSoc
-from raresum.sampling.lines.problem import JointProblem, plain_if_independent
+from raresum.sampling.base import Method
 from raresum.sampling.problem import Problem
 from raresum.sampling.registry import AUTO, as_method, require_fit
 
@@ -85,35 +80,20 @@ def estimate(
     )
     chosen = None if isinstance(method, str) and method == AUTO else as_method(method)
     with bars.wanted(plan.progress):
-        terms = plain_if_independent(terms)
-        if (joint := JointProblem.of(terms, payoff)) is not None:
-            return estimate_jointly(joint, chosen, plan, start)
-        return _estimate(Problem.of(terms, payoff), chosen, plan, start)
-
-
-def _estimate(problem: Problem, method: Method | None, plan: Plan, start: float) -> Estimate:
-    known = problem.law.known_value(problem.payoff)
-    if known is None:
-        _mind_the_length(problem)
-    if method:
-        require_fit(method, problem)
-    if known is not None:
-        return exact(known, method.name if method else AUTO)
-    name, sampler = (
-        (method.name, _sampler(method, problem)) if method else auto.choose(problem, plan)
-    )
-    return conclude(
-        name,
-        sampler,
-        plan,
-        is_probability=problem.payoff.is_probability,
-        objection=partial(objection, problem, sampler),
-        start=start,
-    )
+        problem = Problem.of(terms, payoff)
+        readout = Readout(is_probability=problem.payoff.is_probability)
+        if (known := problem.known_value()) is None:
+            _mind_the_length(problem)
+            return conclude(problem, *prepare(problem, chosen, plan), plan, readout, start)
+    if chosen:
+        require_fit(chosen, problem)
+    return exact(known, chosen.name if chosen else AUTO)
 
 
 def _mind_the_length(problem: Problem) -> None:
     """Every sample draws every term, whereas the cost of `Sum` hardly grows with their number."""
+    if problem.is_dependent:  # its methods have limits of their own
+        return
     terms = f"a sample of this sum has about {problem.law.size:,.0f} terms"
     advice = "Sum(terms).expect(payoff) gives the value without sampling, and far sooner"
     if problem.law.size > MAX_TERMS:
@@ -122,11 +102,3 @@ def _mind_the_length(problem: Problem) -> None:
         )
     if problem.law.size > SLOW_TERMS:
         warn(f"{terms}, so estimate may take minutes. {advice}", RareSumWarning)
-
-
-def _sampler(method: Method, problem: Problem) -> Sampler:
-    """Build a sampler, but not for an infinite value, which samples alone would never show."""
-    unchecked = not (problem.payoff.is_probability or isinstance(method, FlexSoc))
-    if unchecked and coarse_value(problem, COARSEST).infinite:
-        raise ValueError(INFINITE)
-    return method.sampler(problem)

@@ -2,14 +2,47 @@
 
 from difflib import get_close_matches
 
-from raresum.sampling.base import Method
+from raresum.sampling.base import Method, PathSampler
 from raresum.sampling.baselines import BASELINES
+from raresum.sampling.defaults.tilting import TiltSampler, groups_of
 from raresum.sampling.flex import FlexSoc
+from raresum.sampling.lines.limit_state import limit_state_of
+from raresum.sampling.lines.method import FittedLines
 from raresum.sampling.problem import Problem
-from raresum.sampling.soc import HrtSoc
+from raresum.sampling.soc import HrtSoc, Soc
+
+
+class _Paths(TiltSampler, PathSampler):
+    pass
+
+
+class FactorTilting(Method):
+    name = "factor-tilting"
+    takes_dependence = True
+
+    def misfit(self, problem: Problem) -> str | None:
+        terms = problem.joint.scalar if problem.is_dependent else None
+        return None if terms and groups_of(terms) else "it needs few atoms and one factor"
+
+    def sampler(self, problem: Problem) -> TiltSampler:
+        joint = problem.joint
+        return _Paths(groups_of(joint.blocks[0]), limit_state_of(joint, problem.payoff))
+
 
 AUTO = "auto"
-METHODS = {method.name: method for method in (FlexSoc(), HrtSoc(), HrtSoc(block=2), *BASELINES)}
+FOR_DEPENDENCE = FactorTilting(), FittedLines()  # the first that fits is the default
+METHODS = {
+    method.name: method
+    for method in (
+        FlexSoc(),
+        HrtSoc(),
+        HrtSoc(block=2),
+        Soc("tilt"),
+        Soc("shift"),
+        *BASELINES,
+        *FOR_DEPENDENCE,
+    )
+}
 
 
 def as_method(method: object) -> Method:
@@ -27,8 +60,8 @@ def as_method(method: object) -> Method:
 
 
 def require_fit(method: Method, problem: Problem) -> None:
-    if reason := method.misfit(problem):
-        fitting = [name for name, other in METHODS.items() if not other.misfit(problem)]
+    if reason := method.refusal(problem):
+        fitting = [name for name, other in METHODS.items() if not other.refusal(problem)]
         raise ValueError(
             f"method {method.name!r} does not fit this problem: {reason}. "
             f"These do: {', '.join([AUTO, *fitting])}"

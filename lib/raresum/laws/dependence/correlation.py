@@ -73,6 +73,14 @@ class Correlation:
     def is_identity(self) -> bool:
         return self.loadings is not None and not self.loadings.any()
 
+    @property
+    def is_singular(self) -> bool:
+        if self.common is not None:
+            return self.common == 1 or self.common * (self.size - 1) < -1 + NOISE
+        if self.size > SMALL and self.factors is not None:
+            return bool((np.square(self.factors).sum(1) > 1 - NOISE).sum() > 1)
+        return self.root.shape[1] < self.size
+
     @cached_property
     def root(self) -> Array:
         """L, with L L' the matrix and as many columns as its rank.

@@ -10,11 +10,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from raresum.numerics.arrays import Array, Indices, log_sum, quiet_numpy
-from raresum.sampling.lines.lines import Terrain, dot, unit
-from raresum.sampling.lines.sampler import FITTED, MIX, LineSampler, Mode, Sample, Spread, hazard
-from raresum.sampling.lines.search import MOST_MODES, Rays, distinct
+from raresum.sampling.lines.doubts import ROUNDING_DECIDES, TOO_MANY_MODES, rounding_decides
+from raresum.sampling.lines.lines import Crossings, StandardSpace, dot, unit
+from raresum.sampling.lines.sampler import (
+    FITTED,
+    MIX,
+    CrossSection,
+    LineSampler,
+    Mode,
+    Sample,
+    hazard,
+)
+from raresum.sampling.lines.search import EQUAL, MOST_MODES, Rays, distinct
 
 ROUNDS = 10  # of each kind, at most
 SETTLED = 0.05  # the variance of the log-weights that a round removes, below which it is the last
@@ -28,10 +38,14 @@ NEGLIGIBLE = 20.0  # in the logarithm of a mode's mass, below the largest
 SAME = 0.7  # modes whose centres are closer than this are one
 WIDEST = 2.0  # standard deviation across a line
 ELITE = 0.1  # the share of a pilot that a step must rest on
+BLIND_SAMPLES = 2**16  # the most to draw if neither the search nor the fit met the payoff
+NEARLY_EXACT = 1e-3  # below this relative variance, unseen outcomes could decide the error
+SCOUTS, FAR = 512, 3.0  # lines that look for them, and how much wider they spread
+FINEST = 1e-9  # the tolerance of a crossing where the usual one would be the largest error
 LOGISTIC = float(np.sqrt(3) / np.pi)  # the scale of a logistic law of variance 1
 
 
-class Step(NamedTuple):
+class Update(NamedTuple):
     """A change of a mode's normal law, in the units of that law."""
 
     shift: Array
@@ -40,16 +54,16 @@ class Step(NamedTuple):
 
 
 @quiet_numpy
-def fit(terrain: Terrain, rays: Rays, effort: float, rng: np.random.Generator) -> LineSampler:
+def fit(space: StandardSpace, rays: Rays, effort: float, rng: np.random.Generator) -> LineSampler:
     """Return a sampler. `effort` is how many samples it will draw for a relative variance of 1."""
-    scale = np.nan if terrain.question.is_event else LOGISTIC
+    scale = np.nan if space.limit.is_event else LOGISTIC
     modes = [
         Mode(direction, goal, distance, 0 * direction, slope=slope, scale=scale, place=distance)
         for direction, goal, distance, slope in zip(*(field.T for field in rays), strict=True)
     ]
-    sampler, copula = LineSampler(terrain, modes), terrain.copula
+    sampler, joint = LineSampler(space, modes), space.joint
     for by_gradients, extra in (True, 200), (False, 1000):
-        wanted, last_gain = 3 * copula.dimension + extra, np.inf
+        wanted, last_gain = 3 * space.dimension + extra, np.inf
         for _ in range(ROUNDS):
             sampler, gain = _round(sampler, by_gradients, wanted, rng)
             if gain < (SETTLED if effort else ROUGHLY_SETTLED) or 0.7 * last_gain < gain < NOISY:
@@ -57,20 +71,42 @@ def fit(terrain: Terrain, rays: Rays, effort: float, rng: np.random.Generator) -
             last_gain = gain
     variance = _tune(sampler, TUNING, rng)
     # A long run repays larger pilots.
-    while (wanted := 4 * wanted) * copula.size < MOST_CELLS and effort * variance > 30 * wanted:
+    while (wanted := 4 * wanted) * joint.size < MOST_CELLS and effort * variance > 30 * wanted:
         sampler, _ = _round(sampler, False, wanted, rng)
         variance = _tune(sampler, wanted // 2, rng)
-    sampler.lacks_modes = rays.distances.size > MOST_MODES + copula.size
+    if rays.distances.size > MOST_MODES + joint.size:
+        sampler.flaw = TOO_MANY_MODES
+    if variance < NEARLY_EXACT and (surprise := _surprise(sampler, rng)) < 1:
+        sampler.unseen, sampler.tolerance = surprise * sampler.unseen, FINEST
     return sampler
+
+
+def _surprise(sampler: LineSampler, rng: np.random.Generator) -> float:
+    """Return the most by which the weight of a far line differs from a typical one, relatively.
+
+    If the boundary is all but flat out there, then an outcome too rare to be drawn changes little.
+    """
+    space, which = sampler.space, np.arange(len(sampler.modes)).repeat(SCOUTS)
+    if space.joint.has_atoms or np.isfinite(sampler.along[2]).any() or len(sampler.modes) > 2:
+        return np.inf
+    directions, (typical, slopes) = sampler.directions[:, which], sampler.along[:2, which]
+    noise = FAR * rng.standard_normal(directions.shape)
+    noise -= directions * dot(directions, noise)
+    across = sampler.shape(noise, which) + sampler.offsets[:, which]
+    bases, headings = space.joint.root @ across, sampler.headings[:, which]
+    guess = Crossings(typical, slopes)
+    places = space.cross(bases, headings, sampler.goals[:, which], guess, tolerance=FINEST).places
+    log_weights = special.log_ndtr(-places) + (dot(noise, noise) - dot(across, across)) / 2
+    return float(np.expm1(np.ptp(log_weights.reshape(-1, SCOUTS), axis=1).max()))
 
 
 def _round(
     sampler: LineSampler, by_gradients: bool, wanted: int, rng: np.random.Generator
 ) -> tuple[LineSampler, float]:
     """Return a better sampler, and about how much variance the change removed."""
-    terrain = sampler.terrain
+    space = sampler.space
     budget = wanted * np.sqrt(len(sampler.modes))
-    counts = np.clip(budget * sampler.chances, FEWEST, wanted).astype(int)
+    counts = np.clip(budget * sampler.chances + EQUAL, FEWEST, wanted).astype(int)
     modes, gains = [], []
     for batch in _batches(counts, 4 * sampler.chunk):
         which = batch.repeat(counts[batch])
@@ -87,7 +123,7 @@ def _round(
     gain = float(np.exp(log_masses - log_sum(log_masses)) @ gains)
     kept = distinct(np.column_stack([mode.centre for mode in modes]), log_masses, SAME)
     kept = kept[log_masses[kept] > log_masses.max() - NEGLIGIBLE]
-    return LineSampler(terrain, [modes[k] for k in kept], sampler.mix), gain
+    return LineSampler(space, [modes[k] for k in kept], sampler.mix), gain
 
 
 def _batches(counts: Indices, size: int) -> list[Indices]:
@@ -100,7 +136,7 @@ def _gradients(sampler: LineSampler, which: Indices, pilot: Sample) -> Array:
     directions = sampler.directions[:, which]
     crossings, is_tail = pilot.crossings.places, np.isnan(sampler.along[2, which])
     places = np.where(is_tail & np.isfinite(crossings), crossings, pilot.places)
-    normals = sampler.terrain.normals(
+    normals = sampler.space.uphill(
         pilot.bases + places * sampler.headings[:, which], sampler.goals[1, which]
     )
     # Moving the line by v moves its crossing by -tilts . v, and its mass by the height times that.
@@ -129,9 +165,9 @@ def _refit(
     if hit_rate > ELITE:
         weights = _tempered(log_weights, fitted)
     else:  # too few hits to learn from, so move toward the nearest misses
-        sums = sampler.terrain.copula.add(pilot.values[:, own])
-        excess = np.nan_to_num(sampler.terrain.excess(sums, mode.goal[:, None]), nan=-np.inf)
-        if not sampler.terrain.question.is_event:  # its mass is near the level, not beyond it
+        sums = sampler.space.joint.total(pilot.values[:, own])
+        excess = np.nan_to_num(sampler.space.excess(sums, mode.goal[:, None]), nan=-np.inf)
+        if not sampler.space.limit.is_event:  # its mass is near the level, not beyond it
             excess = -abs(excess)
         cut = np.quantile(excess[central], 1 - ELITE, method="nearest")
         weights = fitted * (excess >= cut) + 1e-300
@@ -139,11 +175,12 @@ def _refit(
 
     new = replace(mode, log_mass=float(log_sum(log_weights) - np.log(log_weights.size)))
     if (crossed := np.isfinite(crossings) & central).any():
-        middle = np.flatnonzero(crossed)[np.argsort(crossings[crossed])[crossed.sum() // 2]]
+        order = np.argsort(crossings[crossed] + EQUAL * np.arange(crossed.sum()))
+        middle = np.flatnonzero(crossed)[order[order.size // 2]]
         new = replace(new, crossing=crossings[middle], slope=slopes[middle])
     gain = 0.0
     is_tail, some_cross = np.isnan(mode.scale), crossed.sum() > ELITE * central.sum()
-    if not is_tail and sampler.terrain.question.is_event and some_cross and hit_rate <= ELITE:
+    if not is_tail and sampler.space.limit.is_event and some_cross and hit_rate <= ELITE:
         new, gain = replace(new, scale=np.nan), 1.0  # it has found the event, and needs no guide
     elif not is_tail or hit_rate < 0.5 * crossed.sum() / max(central.sum(), 1) or not some_cross:
         new, gain = _refit_along(mode, new, pilot.places[own], crossings, weights)
@@ -186,7 +223,7 @@ def _refit_along(
     return replace(new, scale=float(scale), place=float(place), pull=float(pull)), max(gain, 0.0)
 
 
-def _step_by_gradients(mode: Mode, noise: Array, gradients: Array) -> Step:
+def _step_by_gradients(mode: Mode, noise: Array, gradients: Array) -> Update:
     dimension, size = noise.shape
     root = mode.spread.root if mode.spread else None
     # What the fitted normal leaves unexplained of the gradient of the log-target.
@@ -198,7 +235,7 @@ def _step_by_gradients(mode: Mode, noise: Array, gradients: Array) -> Step:
     scatter = scores.var(1).sum()
     if size < 2 * dimension + 10:  # too few for the curvature, which the scatter bounds
         shift = _shrunk(mean, scatter / size) / (1 + np.sqrt(scatter))
-        return Step(shift, None, shift @ shift)
+        return Update(shift, None, shift @ shift)
     products = centred @ centred.T + np.outer(mode.direction, mode.direction)
     slopes = np.linalg.solve(products, centred @ scores.T).T
     residual = max(scatter - np.sum(slopes * (scores @ centred.T)) / size, 0) / (size - dimension)
@@ -210,15 +247,15 @@ def _step_by_gradients(mode: Mode, noise: Array, gradients: Array) -> Step:
     shift = covariance @ _shrunk(mean, residual)
     shift /= max(np.sqrt(shift @ shift) / 3, 1)
     gain = shift @ shift + np.square(np.log(variances)).sum() / 2
-    return Step(shift, covariance if change.any() else None, gain)
+    return Update(shift, covariance if change.any() else None, gain)
 
 
-def _step_by_moments(mode: Mode, noise: Array, weights: Array, fitted: Array) -> Step:
+def _step_by_moments(mode: Mode, noise: Array, weights: Array, fitted: Array) -> Update:
     dimension, size = noise.shape
     # Moments under the fitted law are known, so only the difference from them is noisy.
     excess, radii = weights - fitted, dot(noise, noise)
     if size < 2 * dimension + 10 or not np.isfinite(excess).all():
-        return Step(np.zeros(dimension), None, 0.0)
+        return Update(np.zeros(dimension), None, 0.0)
     shift = _shrunk(noise @ excess, 2 * excess**2 @ radii)
     change = (noise * excess) @ noise.T - np.outer(shift, shift)
     # One width for all directions is known long before the shape is.
@@ -227,11 +264,11 @@ def _step_by_moments(mode: Mode, noise: Array, weights: Array, fitted: Array) ->
     shape = _shrunk(change - growth * across, 1.5 * excess**2 @ radii**2)
     change = shape + _shrunk(growth, doubt) * across
     if not change.any():
-        return Step(shift, None, float(shift @ shift))
+        return Update(shift, None, float(shift @ shift))
     values, vectors = np.linalg.eigh(change)
     variances = (1 + values).clip(0.1, 4)
     gain = shift @ shift + np.square(np.log(variances)).sum() / 2
-    return Step(shift, (vectors * variances) @ vectors.T, gain)
+    return Update(shift, (vectors * variances) @ vectors.T, gain)
 
 
 def _shrunk(estimate: Array, noise: Array | float) -> Array:
@@ -240,7 +277,7 @@ def _shrunk(estimate: Array, noise: Array | float) -> Array:
     return estimate * (1 - noise / signal if signal > noise + 1e-6 else 0.0)
 
 
-def _moved(mode: Mode, step: Step, *, turn: bool) -> Mode:
+def _moved(mode: Mode, step: Update, *, turn: bool) -> Mode:
     """Apply a step. A turn aims the line at the new centre, rather than moving it sideways."""
     root = mode.spread.root if mode.spread else None
     offset = mode.offset + (step.shift if root is None else root @ step.shift)
@@ -257,7 +294,7 @@ def _moved(mode: Mode, step: Step, *, turn: bool) -> Mode:
     covariance += (direction @ along + 1) * np.outer(direction, direction)
     values, vectors = np.linalg.eigh(covariance)
     widths = np.sqrt(values.clip(1e-10, WIDEST**2))
-    spread = Spread(
+    spread = CrossSection(
         (vectors * widths) @ vectors.T, (vectors / widths) @ vectors.T, np.log(widths).sum()
     )
     return replace(mode, spread=spread)
@@ -268,7 +305,10 @@ def _tune(sampler: LineSampler, size: int, rng: np.random.Generator) -> float:
     which = sampler.choose(size, rng)
     pilot = sampler.sample(which, rng)
     weights = np.exp(pilot.log_weights - sampler.log_value) / sampler.chances[which]
-    sampler.is_blind = bool(pilot.log_weights.max() == -np.inf)
+    sampler.patience = BLIND_SAMPLES if pilot.log_weights.max() == -np.inf else np.inf
+    normals = pilot.bases + pilot.places * sampler.headings[:, which]
+    if rounding_decides(sampler.space.limit, normals[:, ::4], weights[::4]):
+        sampler.flaw = ROUNDING_DECIDES
     if not 0.2 < weights.mean() < 5:  # the pilots disagree, so none is a guide
         return np.inf
     old, mix = sampler.mix, sampler.mix

@@ -1,18 +1,18 @@
-"""Where lines cross a level of the gauge, and the normal to that level."""
+"""Where lines cross a level of the limit state, and the way up it."""
 
-from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from raresum.numerics.arrays import Array, quiet_numpy
-from raresum.sampling.lines.copula import Copula
-from raresum.sampling.lines.questions import Question
+from raresum.sampling.lines.limit_state import LimitState
 
 FARTHEST = 150.0  # from the origin, in standard deviations
 STEPS = 50
 TOLERANCE = 3e-5
 STAIR_TOLERANCE = 0.02  # with atoms each digit costs three halvings, and saves little variance
+STANDSTILL = 1e-7  # over a shorter step, a secant's slope would be rounding error
 NUDGE = 1e-3  # in a score, for a derivative
 
 
@@ -20,20 +20,31 @@ class Crossings(NamedTuple):
     """`places` lie just short of the level: -inf if a line is always beyond it, inf if never."""
 
     places: Array
-    slopes: Array  # of the gauge, along each line
+    slopes: Array  # of the limit state, along each line
 
 
-@dataclass(frozen=True)
-class Terrain:
-    """The gauge over the space of scores. A goal is a column (level, side) to get beyond."""
+class StandardSpace:
+    """The limit state as a function of a point, which is a column of independent normals.
 
-    copula: Copula
-    question: Question
+    The point u stands for the joint law's normals `root` u. A goal is a column (level, side).
+    """
+
+    def __init__(self, limit: LimitState) -> None:
+        self.limit, self.joint = limit, limit.joint
+        self.rows, self.dimension = self.joint.root.shape
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The map from normals to the nearest point."""
+        root = self.joint.root
+        if self.rows == self.dimension:
+            return np.linalg.inv(root)
+        return np.linalg.solve(root.T @ root, root.T)
 
     @quiet_numpy
     def excess(self, sums: Array, goals: Array) -> Array:
-        gauge = self.question.gauge(sums)
-        return gauge if self.question.is_event else goals[1] * (gauge - goals[0])
+        height = self.limit(sums)
+        return height if self.limit.is_event else goals[1] * (height - goals[0])
 
     @quiet_numpy
     def cross(
@@ -44,27 +55,29 @@ class Terrain:
         guess: Crossings,
         *,
         outline: bool = False,
+        tolerance: float = TOLERANCE,
     ) -> Crossings:
-        """Solve along the scores base + t heading, by secants that fall back on halving.
+        """Solve along the normals base + t heading, by secants that fall back on halving.
 
         `bases`, `headings` and `goals` may each have one column that serves every line.
         """
-        tolerance = STAIR_TOLERANCE if self.copula.has_atoms and not outline else TOLERANCE
+        if self.joint.has_atoms and not outline:
+            tolerance = STAIR_TOLERANCE
         t, slope = guess
         found = Crossings(np.empty(t.size), np.empty(t.size))
         lines, pending = np.arange(t.size), np.ones(t.size, bool)
         low, high = np.full(t.size, -np.inf), np.full(t.size, np.inf)
         last_t = last_excess = last_move = high
         for step in range(STEPS):
-            scores = headings * t
-            scores += bases
-            excess = self.excess(self.copula.sums(scores, outline=outline), goals)
+            normals = headings * t
+            normals += bases
+            excess = self.excess(self.joint.sums(normals, outline=outline), goals)
             beyond = excess >= 0
             low, high = np.where(beyond, low, t), np.where(beyond, t, high)
-            if step:
-                slope = (excess - last_excess) / (t - last_t)
-            move = np.where((slope > 0) & (slope < np.inf), -excess / slope, np.nan)
             gone = abs(t - last_t)
+            if step:
+                slope = np.where(gone < STANDSTILL, slope, (excess - last_excess) / (t - last_t))
+            move = np.where((slope > 0) & (slope < np.inf), -excess / slope, np.nan)
             close = (move < tolerance) & ~beyond & (gone < 0.3) | (high - low < tolerance)
             lost = (low >= FARTHEST) | (high <= -FARTHEST)
             done = pending & (close | lost | (step == STEPS - 1))
@@ -87,20 +100,22 @@ class Terrain:
             if pending.mean() < 0.7:
                 kept = np.flatnonzero(pending)
                 lines, pending = lines[kept], pending[kept]
-                state = t, low, high, last_t, last_excess, last_move
-                t, low, high, last_t, last_excess, last_move = (array[kept] for array in state)
+                t, slope, low, high = (array[kept] for array in (t, slope, low, high))
+                last_t, last_excess, last_move = last_t[kept], last_excess[kept], last_move[kept]
                 bases, headings, goals = (pick(array, kept) for array in (bases, headings, goals))
         return found
 
     @quiet_numpy
-    def normals(self, scores: Array, sides: Array | float) -> Array:
+    def uphill(self, normals: Array, sides: Array | float) -> Array:
         """Return unit vectors toward the goal, in the space of points. Flat ground gives 0."""
-        copula = self.copula
-        lower, upper = (copula.values(scores + h, outline=True) for h in (-NUDGE, NUDGE))
+        joint = self.joint
+        nudge = NUDGE * (np.arange(self.rows) < joint.size)[:, None]
+        lower, upper = (joint.values(normals + h, outline=True) for h in (-nudge, nudge))
         rises = upper - lower
-        slopes = copula.per_term(self.question.gradient(copula.add(lower), copula.add(rises)))
-        gradient = np.nan_to_num(rises * slopes * sides)
-        return unit(copula.root.T @ np.nan_to_num(gradient / abs(gradient).max(0)))
+        slopes = joint.per_term(self.limit.gradient(joint.add(lower), joint.add(rises)))
+        gradient = np.vstack([rises * slopes, joint.by_mixer(normals, slopes, NUDGE)])
+        gradient = np.nan_to_num(gradient * sides)
+        return unit(joint.root.T @ np.nan_to_num(gradient / abs(gradient).max(0)))
 
 
 def pick(columns: Array, which: np.ndarray) -> Array:

@@ -11,7 +11,7 @@ Each mode's proposal is positive everywhere, and the true payoff is weighted at 
 So a missed mode, a poor fit or a second crossing adds variance, and never bias.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,15 +19,18 @@ import numpy as np
 from scipy import special
 
 from raresum.numerics.arrays import LOWEST, Array, Indices, log_add, log_sum, quiet_numpy
-from raresum.sampling.base import Draws, Sampler
-from raresum.sampling.lines.lines import Crossings, Terrain, dot, pick, unit
-from raresum.sampling.lines.questions import require_positive
+from raresum.sampling.base import Draws, PathSampler, Sampler, require_positive
+from raresum.sampling.lines.doubts import unsure_quantiles
+from raresum.sampling.lines.lines import TOLERANCE, Crossings, StandardSpace, dot, pick, unit
 
 FITTED, ONE_WIDE, STUDENT, PLAIN = range(4)  # the laws across the lines
 MIX = np.array([0.8, 0.1, 0.07, 0.03])  # their shares, until a pilot finds better
 WIDE = 3.0  # how much ONE_WIDE spreads one score, so that any one term can be large
 DEGREES = 3.0  # of the Student law
 CAUCHY = 0.04  # its share along a line
+WINDING_CAUCHY = 0.5  # the same, where a line may enter and leave the event many times
+WINDING_PILOT = 8192  # such short visits are hit seldom
+CONTRARY = 0.02  # a score that falls back faster than this along a line makes it wind
 EVEN = 0.1  # the share of samples that is spread evenly over the modes
 CELLS = 2**16  # scores in a chunk, so that its arrays stay in the cache
 LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
@@ -39,7 +42,7 @@ def hazard(start: Array | float) -> Array:
     return np.exp(-np.square(start) / 2 - LOG_ROOT_TAU - special.log_ndtr(-start))
 
 
-class Spread(NamedTuple):
+class CrossSection(NamedTuple):
     """A covariance across a line, as its symmetric root. Along the line it is 1."""
 
     root: Array
@@ -57,7 +60,7 @@ class Mode:
     offset: Array  # of the mean line from the origin
     log_mass: float = 0.0
     slope: float = np.nan
-    spread: Spread | None = None
+    spread: CrossSection | None = None
     # A logistic law along the line, in place of the normal tail: it has this scale, and its centre
     # is at place + pull x (the line's crossing - the typical one).
     scale: float = np.nan
@@ -79,7 +82,7 @@ class Sample(NamedTuple):
 
     kinds: Indices
     noise: Array  # the line, in the units of its mode's fitted normal
-    bases: Array  # the scores where the line is nearest to the origin
+    bases: Array  # the normals where the line is nearest to the origin
     crossings: Crossings
     places: Array
     values: Array
@@ -89,24 +92,30 @@ class Sample(NamedTuple):
     controls: Array  # densities over the proposal's, so each has mean 1
 
 
-class LineSampler(Sampler):
-    name = "fitted-lines"
+class LineSampler(PathSampler):
     pilot = 2048
-    is_blind = False  # whether the last pilot saw no payoff at all
+    cauchy = CAUCHY
+    tolerance = TOLERANCE  # of a crossing
+    flaw: str | None = None  # what the search or the fit found to be wrong
+    refit: Callable[[], Sampler] | None = None
 
-    def __init__(self, terrain: Terrain, modes: Sequence[Mode], mix: Array = MIX) -> None:
-        self.lacks_modes = False  # whether the search gave up before it had found them all
-        self.terrain, self.modes, self.mix = terrain, tuple(modes), mix
-        copula = terrain.copula
-        self.chunk = max(CELLS // copula.size // 2, 256)
-        self.resolution = 1e-6 if copula.reach < np.inf else 1e-8
+    def __init__(self, space: StandardSpace, modes: Sequence[Mode], mix: Array = MIX) -> None:
+        self.space, self.modes, self.mix = space, tuple(modes), mix
+        joint = space.joint
+        self.chunk = max(CELLS // joint.size // 2, 256)
+        self.resolution = 1e-6 if joint.reach < np.inf else 1e-8
 
         def stack(field: str) -> Array:
             return np.stack([np.asarray(getattr(mode, field)) for mode in modes], axis=-1)
 
         self.directions, self.goals, self.offsets = map(stack, ("direction", "goal", "offset"))
         self.along = np.stack(list(map(stack, ("crossing", "slope", "scale", "place", "pull"))))
-        self.headings, self.centres = copula.root @ self.directions, stack("centre")
+        self.headings, self.centres = joint.root @ self.directions, stack("centre")
+        # Where one term steps up as another steps down, the sum is no monotone staircase.
+        signs = joint.per_term(space.limit.signs[:, None]) * self.goals[1]
+        is_contrary = (self.headings[: joint.size] * signs).min() < -CONTRARY
+        if joint.has_atoms and (is_contrary or joint.mixers):
+            self.cauchy, self.pilot = WINDING_CAUCHY, WINDING_PILOT
         self.log_value = float(log_sum(stack("log_mass")))
         self.log_shares = stack("log_mass") - self.log_value
         self.chances = (1 - EVEN) * np.exp(self.log_shares) + EVEN / len(modes)
@@ -115,10 +124,10 @@ class LineSampler(Sampler):
         variances = 1 - self.headings**2
         for k, spread in self.shaped:
             self.log_determinants[k] = spread.log_determinant
-            variances[:, k] += np.square(copula.root @ spread.root).sum(1) - 1
+            variances[:, k] += np.square(joint.root @ spread.root).sum(1) - 1
         # Of each score across the line. A score that only the line moves has none.
         self.precisions = np.where(variances > 1e-9, 1 / variances.clip(1e-9), 0.0)
-        self.base_offsets = copula.root @ self.offsets
+        self.base_offsets = joint.root @ self.offsets
         self.coefficients = np.zeros(MIX.size)  # of the control variates
 
     def choose(self, size: int, rng: np.random.Generator) -> Indices:
@@ -146,6 +155,18 @@ class LineSampler(Sampler):
         require_positive(sample.signs)
         return sample.values.T[order], (sample.log_weights - np.log(self.chances)[which])[order]
 
+    @quiet_numpy
+    def outcomes(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        terms, log_weights = self.paths(size, rng)
+        return self.space.limit.quantities(self.space.joint.total(terms.T))[0], log_weights
+
+    def doubt(self, error: float) -> str | None:
+        notable = self.centres[:, self.log_shares > np.log(error) - 2]
+        return self.flaw or unsure_quantiles(self.space.joint, notable, error)
+
+    def refitted(self) -> Sampler | None:
+        return self.refit() if self.refit else None
+
     def centred_controls(self, which: Indices, sample: Sample) -> Array:
         """Return variates of mean 0, which take back the variance that the heavy tails cost."""
         return sample.controls * (np.exp(self.log_shares) / self.chances)[which] - 1
@@ -153,15 +174,16 @@ class LineSampler(Sampler):
     @quiet_numpy
     def sample(self, which: Indices, rng: np.random.Generator, *, mirrored: bool = False) -> Sample:
         """Draw a point from each of these modes, which must be in order."""
-        terrain, root = self.terrain, self.terrain.copula.root
+        space, root = self.space, self.space.joint.root
         kinds, noise = self._noise(which, rng, mirrored)
-        across = self._shape(noise, which) + pick(self.offsets, which)
+        across = self.shape(noise, which) + pick(self.offsets, which)
         bases, headings = root @ across, pick(self.headings, which)
         log_across, controls = self._log_across(which, noise, across, bases)
 
         typical, slopes = (row[which] for row in self.along[:2])
         guess = Crossings(typical, slopes)
-        crossings = terrain.cross(bases, headings, pick(self.goals, which), guess)
+        goals = pick(self.goals, which)
+        crossings = space.cross(bases, headings, goals, guess, tolerance=self.tolerance)
         places, log_along, main = self._along(which, crossings.places, rng)
         log_weights = log_across + log_along
         pulls = None
@@ -173,9 +195,9 @@ class LineSampler(Sampler):
             pulls /= (total := pulls.sum(0))
             log_weights += log_pulls[which, np.arange(which.size)] - np.log(total)
 
-        values = terrain.copula.values(bases + places * headings)
-        sums = terrain.copula.add(values)
-        log_abs, signs = terrain.question.log_abs(sums)
+        values = space.joint.values(bases + places * headings)
+        sums = space.joint.total(values)
+        log_abs, signs = space.limit.log_abs(sums)
         if (undefined := np.isnan(log_abs)).any():
             if (matters := undefined & (log_weights > NOWHERE)).any():
                 raise ValueError(f"payoff returned NaN at the sum {sums.T[matters][0].squeeze()}")
@@ -203,11 +225,11 @@ class LineSampler(Sampler):
             noise[:, 1::2] *= -1
         chosen = np.flatnonzero(kinds == PLAIN)
         plain = noise[:, chosen] - self.offsets[:, which[chosen]]
-        noise[:, chosen] = self._shape(plain, which[chosen], inverse=True)
+        noise[:, chosen] = self.shape(plain, which[chosen], inverse=True)
         return kinds, noise
 
     def _symmetric_noise(self, which: Indices, rng: np.random.Generator) -> tuple[Indices, Array]:
-        root, directions = self.terrain.copula.root, pick(self.directions, which)
+        root, directions = self.space.joint.root, pick(self.directions, which)
         kinds = np.searchsorted(self.mix.cumsum()[:-1], rng.random(which.size))
         noise = rng.standard_normal((root.shape[1], which.size))
         noise -= directions * dot(directions, noise)
@@ -215,14 +237,14 @@ class LineSampler(Sampler):
         chosen = np.flatnonzero(kinds == ONE_WIDE)
         rows, modes = rng.integers(len(root), size=chosen.size), which[chosen]
         axes = root[rows].T - self.directions[:, modes] * self.headings[rows, modes]
-        axes = unit(self._shape(axes, modes)) * (self.precisions[rows, modes] > 0)
+        axes = unit(self.shape(axes, modes)) * (self.precisions[rows, modes] > 0)
         noise[:, chosen] += (WIDE - 1) * axes * dot(axes, noise[:, chosen])
 
         chosen = np.flatnonzero(kinds == STUDENT)
         noise[:, chosen] *= np.sqrt(DEGREES / rng.chisquare(DEGREES, chosen.size))
         return kinds, noise
 
-    def _shape(self, noise: Array, which: Indices, *, inverse: bool = False) -> Array:
+    def shape(self, noise: Array, which: Indices, *, inverse: bool = False) -> Array:
         shaped, edges = noise.copy(), np.searchsorted(which, np.arange(len(self.modes) + 1))
         for k, spread in self.shaped:
             own = slice(edges[k], edges[k + 1])
@@ -273,7 +295,7 @@ class LineSampler(Sampler):
             places = np.where(is_logistic, centres + scales * rng.logistic(size=which.size), places)
         else:
             anchors = typical
-        strays = np.flatnonzero(rng.random(which.size) < CAUCHY)
+        strays = np.flatnonzero(rng.random(which.size) < self.cauchy)
         places[strays] = anchors[strays] + rng.standard_cauchy(strays.size)
 
         log_normal = -(places**2) / 2 - LOG_ROOT_TAU
@@ -282,6 +304,6 @@ class LineSampler(Sampler):
             gaps = abs(places - centres) / scales
             logistic = -gaps - 2 * np.log1p(np.exp(-gaps)) - np.log(scales)
             log_main = np.where(is_logistic, logistic, log_main)
-        log_cauchy = np.log(CAUCHY / np.pi / (1 + (places - anchors) ** 2))
-        log_mixture = log_add(np.log1p(-CAUCHY) + log_main, log_cauchy)
+        log_cauchy = np.log(self.cauchy / np.pi / (1 + (places - anchors) ** 2))
+        log_mixture = log_add(np.log1p(-self.cauchy) + log_main, log_cauchy)
         return places, log_normal - log_mixture, np.exp(log_main - log_mixture)

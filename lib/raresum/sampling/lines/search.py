@@ -1,11 +1,15 @@
-"""Find the likeliest ways to the event, from many starts.
+"""Find the design points, which are the locally likeliest points of the event, from many starts.
 
-A way is a ray from the origin. Its distance to the event is least when the ray is normal to the
-boundary, so each ray turns toward that normal for as long as its distance falls. A way that needs
-several large terms has a sibling for each other choice of them, so those are tried in turn.
+Each is the end of a ray from the origin, and stands for one mode: one way for the event to arise.
+A ray's distance to the event is least when it is normal to the boundary, so each ray turns toward
+that normal for as long as its distance falls. A mode that needs several large terms has a sibling
+for each other choice of them, so those are tried in turn.
+
+Equal terms make exact ties, which rounding would break differently on each processor. So no start
+lies on a symmetry, and of two distances within `EQUAL` the earlier one counts as the shorter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,8 +17,8 @@ import numpy as np
 
 from raresum.laws.margins import REACH
 from raresum.numerics.arrays import LOG_RANGE, Array, quiet_numpy
-from raresum.sampling.lines.lines import Crossings, Terrain, dot, unit
-from raresum.sampling.lines.questions import Mean
+from raresum.sampling.lines.limit_state import MeanLimit
+from raresum.sampling.lines.lines import Crossings, StandardSpace, dot, unit
 
 TURNS = 30
 SETTLED = 0.1  # how far a point may still want to move
@@ -26,9 +30,13 @@ MOST_MODES = 1200  # past this many more than the terms, the search for siblings
 NOTABLE = 10.0  # in the logarithm of the density, below the best: such a mode's siblings matter
 LARGE = 0.3  # a term is large in a mode if it is pushed by this share of the hardest push
 ENDLESS = 10.0  # a payoff's density must have fallen by this, in its logarithm, where floats end
-SURVEYED_RAYS = 48
+SURVEYED_RAYS = 12
 MOST_LEVELS = 8
 EVEN_PUSH = 0.2  # a score that moves slower than this along a ray may hold the sum back
+JITTER = 1e-3  # the angle by which each start is moved off any symmetry
+EQUAL = 1e-7  # far more than the rounding in a distance
+LEAN = 2.0  # how much farther a start goes in the mixers than in the terms
+SURVEY_LEANS = 1.0, 4.0, 12.0  # far out, the mixers alone do nearly all
 
 
 class Rays(NamedTuple):
@@ -47,54 +55,54 @@ class Rays(NamedTuple):
         return self.directions * self.distances
 
 
-def search(terrain: Terrain, goals: Array, rng: np.random.Generator, known: Rays | None) -> Rays:
+def search(
+    space: StandardSpace, goals: Array, rng: np.random.Generator, known: Rays | None
+) -> Rays:
     """Return the modes for each goal, from random starts and from `known` or else fixed ones.
 
     If there are more than `MOST_MODES` beyond one for each term, some are probably missing.
     """
     found = []
     for goal in goals.T:
-        starts = [_random_starts(terrain, goal[1], rng)]
+        starts = [_random_starts(space, goal[1], rng)]
         if known is None:
-            starts.append(_fixed_starts(terrain, goal[1]))
-        else:
+            starts.append(_fixed_starts(space, goal[1]))
+        starts += _leaning(space, np.hstack(starts), goal[1], [LEAN])
+        if known is not None:
             starts.append(known.directions[:, (known.goals == goal[:, None]).all(0)])
-        found.append(_modes(terrain, goal[:, None], np.hstack(starts), rng))
+        found.append(_modes(space, goal[:, None], _jittered(np.hstack(starts), rng), rng))
     return _join(found)
 
 
 @quiet_numpy
-def goals_of(terrain: Terrain) -> tuple[Array, bool]:
+def goals_of(space: StandardSpace) -> tuple[Array, bool]:
     """Return the levels near which the payoff's mass lies, and whether it seems to be infinite."""
-    copula, question = terrain.copula, terrain.question
-    if not isinstance(question, Mean):
+    joint, limit = space.joint, space.limit
+    if not isinstance(limit, MeanLimit):
         return np.array([[0.0], [1.0]]), False
     rng = np.random.default_rng(0)
-    starts = np.hstack(
-        [_centre(terrain, 1), _fixed_starts(terrain, 1), _random_starts(terrain, 1, rng)]
-    )
-    headings = copula.root @ starts
-    if starts.shape[1] > SURVEYED_RAYS:  # those that go highest, and those that go lowest
-        reached = [question.gauge(copula.sums(t * headings)) for t in (6, -6)]
-        best = [np.argsort(-reached[0]), np.argsort(reached[1])]
-        headings = headings[:, np.unique([order[: SURVEYED_RAYS // 2] for order in best])]
+    starts = np.hstack([_centre(space, 1), _fixed_starts(space, 1), _random_starts(space, 1, rng)])
+    leaning = [_leaning(space, side * starts, side, SURVEY_LEANS) for side in (1, -1)]
+    headings = joint.root @ np.hstack([starts, -starts, *leaning[0], *leaning[1]])
+    if headings.shape[1] > 4 * SURVEYED_RAYS:  # those that go highest and lowest, near and far
+        reached = [limit(joint.sums(t * headings)) for t in (6, 24)]
+        best = [np.argsort(way * heights) for heights in reached for way in (-1, 1)]
+        headings = headings[:, np.unique([order[:SURVEYED_RAYS] for order in best])]
     steps = np.linspace(0, REACH, 4 * REACH + 1)
-    gauges = np.array(
-        [question.gauge(copula.sums(np.outer(h, steps))) for h in (*headings.T, *-headings.T)]
-    )
-    # How high and how low the gauge can be within each distance of the origin.
-    highest = np.fmax.accumulate(np.fmax.reduce(gauges))
-    if question.stretch is None:
+    profiles = np.array([limit(joint.sums(np.outer(h, steps))) for h in headings.T])
+    # How high and how low the limit state can be within each distance of the origin.
+    highest = np.fmax.accumulate(np.fmax.reduce(profiles))
+    if limit.stretch is None:
         radii, levels, log_abs = steps, highest, highest
     else:
-        lowest = np.fmin.accumulate(np.fmin.reduce(gauges))
+        lowest = np.fmin.accumulate(np.fmin.reduce(profiles))
         radii = np.linspace(-REACH, REACH, 512 * REACH + 1)
         levels = np.interp(radii, [*-steps[:0:-1], *steps], [*lowest[:0:-1], *highest])
-        log_abs = question.log_abs(question.stretch.back(levels)[None])[0]
+        log_abs = limit.log_abs_at(limit.stretch.back(levels)[None])[0]
     heights = np.where(np.isfinite(levels) & ~np.isnan(log_abs), log_abs - radii**2 / 2, -np.inf)
     peaks = _peaks(radii, heights)
     sides = np.where(radii[peaks] < 0, -1.0, 1.0)
-    at_the_end = (abs(radii) > min(copula.reach, REACH) - 1) | (log_abs > LOG_RANGE - 10) & (
+    at_the_end = (abs(radii) > min(joint.reach, REACH) - 1) | (log_abs > LOG_RANGE - 10) & (
         log_abs.min() < 0.9 * LOG_RANGE
     )
     infinite = heights[at_the_end].max() > max(heights.max() - ENDLESS, -50)
@@ -114,89 +122,102 @@ def _peaks(radii: Array, heights: Array) -> list[int]:
     return peaks
 
 
-def _push(terrain: Terrain, side: float, weights: Array) -> Array:
+def _push(space: StandardSpace, side: float, weights: Array) -> Array:
     """Return the cheapest directions in which weighted sums of scores move toward the goal."""
-    return unit(terrain.copula.root.T @ (_signs(terrain, side) * weights))
+    return unit(space.joint.root[: space.joint.size].T @ (_signs(space, side) * weights))
 
 
-def _signs(terrain: Terrain, side: float) -> Array:
+def _leaning(
+    space: StandardSpace, starts: Array, side: float, leans: Sequence[float]
+) -> list[Array]:
+    """Return the starts, with the mixers moved in the way that helps each of them."""
+    if not (mixers := space.joint.mixers):
+        return []
+    helping = space.uphill(space.joint.root @ (3 * starts), side)
+    helping[:-mixers] = 0.0
+    return [unit(starts + lean * unit(helping)) for lean in leans]
+
+
+def _jittered(starts: Array, rng: np.random.Generator) -> Array:
+    return unit(starts + JITTER * unit(rng.standard_normal(starts.shape)))
+
+
+def _signs(space: StandardSpace, side: float) -> Array:
     """Return a column that tells whether each score must rise or fall."""
-    signs = terrain.copula.per_term(side * terrain.question.signs[:, None])
+    signs = space.joint.per_term(side * space.limit.signs[:, None])
     return np.where(signs, signs, 1.0)
 
 
-def _fixed_starts(terrain: Terrain, side: float) -> Array:
+def _fixed_starts(space: StandardSpace, side: float) -> Array:
     """Push all terms, each term alone, and each vector alone."""
-    copula = terrain.copula
-    pushes = [np.ones((copula.size, 1)), np.eye(copula.size)]
-    if 1 < copula.components < copula.size:
-        pushes.append(np.eye(copula.size // copula.components).repeat(copula.components, 0))
+    joint = space.joint
+    pushes = [np.ones((joint.size, 1)), np.eye(joint.size)]
+    if 1 < joint.components < joint.size:
+        pushes.append(np.eye(joint.size // joint.components).repeat(joint.components, 0))
     # A little of every term, for events that one term cannot bring about.
-    starts = _push(terrain, side, np.hstack(pushes) + 0.1 / copula.size)
-    if (copula.root @ starts[:, 0] * _signs(terrain, side)[:, 0]).min() < EVEN_PUSH:
+    starts = _push(space, side, np.hstack(pushes) + 0.1 / joint.size)
+    if (joint.root[: joint.size] @ starts[:, 0] * _signs(space, side)[:, 0]).min() < EVEN_PUSH:
         # Under negative correlations, that push moves some scores the wrong way. This moves none.
-        evenly = copula.inverse @ _signs(terrain, side)
+        evenly = space.inverse[:, : joint.size] @ _signs(space, side)
         starts = np.hstack([starts, unit(evenly)])
-    return starts if terrain.question.signs.all() else np.hstack([starts, -starts])
+    return starts if space.limit.signs.all() else np.hstack([starts, -starts])
 
 
-def _random_starts(terrain: Terrain, side: float, rng: np.random.Generator) -> Array:
+def _random_starts(space: StandardSpace, side: float, rng: np.random.Generator) -> Array:
     """Push one term of each component, push a few terms, and go anywhere."""
-    copula = terrain.copula
-    vectors, components = copula.size // copula.components, copula.components
-    choices = (
-        min(4 * vectors**components, MOST_RANDOM_STARTS) if 1 < components < copula.size else 0
-    )
+    joint = space.joint
+    vectors, components = joint.size // joint.components, joint.components
+    choices = min(4 * vectors**components, MOST_RANDOM_STARTS) if 1 < components < joint.size else 0
     one_each = np.arange(vectors)[:, None, None] == rng.integers(
         vectors, size=(components, choices)
     )
-    few = rng.random((copula.size, 2 * RANDOM_STARTS)) < np.geomspace(
-        min(2 / copula.size, 0.5), 0.7, 2 * RANDOM_STARTS
+    few = rng.random((joint.size, 2 * RANDOM_STARTS)) < np.geomspace(
+        min(2 / joint.size, 0.5), 0.7, 2 * RANDOM_STARTS
     )
-    pushes = np.hstack([one_each.reshape(copula.size, choices), few]) + 0.1 / copula.size
-    anywhere = unit(rng.standard_normal((copula.dimension, RANDOM_STARTS)))
-    return np.hstack([_push(terrain, side, pushes), anywhere])
+    pushes = np.hstack([one_each.reshape(joint.size, choices), few]) + 0.1 / joint.size
+    anywhere = unit(rng.standard_normal((space.dimension, RANDOM_STARTS)))
+    return np.hstack([_push(space, side, pushes), anywhere])
 
 
-def _centre(terrain: Terrain, side: float) -> Array:
+def _centre(space: StandardSpace, side: float) -> Array:
     """Return the direction in which the bulk of the law is nearest to the goal."""
-    copula = terrain.copula
-    scores = copula.root @ np.random.default_rng(0).standard_normal((copula.dimension, 32))
+    joint = space.joint
+    normals = joint.root @ np.random.default_rng(0).standard_normal((space.dimension, 32))
     choices = [
-        unit(terrain.normals(np.hstack([scores, -scores]), side).sum(1, keepdims=True)),
-        _push(terrain, side, np.ones((copula.size, 1))),
-        np.eye(copula.dimension, 1),
+        unit(space.uphill(np.hstack([normals, -normals]), side).sum(1, keepdims=True)),
+        _push(space, side, np.ones((joint.size, 1))),
+        np.eye(space.dimension, 1),
     ]
     return next(choice for choice in choices if choice.any())
 
 
-def _shoot(terrain: Terrain, directions: Array, like: Rays) -> Rays:
+def _shoot(space: StandardSpace, directions: Array, like: Rays) -> Rays:
     """Follow rays to their goal, starting from where similar rays reached it."""
     size, goal = directions.shape[1], like.goals[:, :1]
     guess = Crossings(np.resize(like.distances, size), np.resize(like.slopes, size))
-    headings = terrain.copula.root @ directions
-    found = terrain.cross(np.zeros((1, 1)), headings, goal, guess, outline=True)
+    headings = space.joint.root @ directions
+    found = space.cross(np.zeros((1, 1)), headings, goal, guess, outline=True)
     return Rays(directions, goal.repeat(size, 1), *found)
 
 
-def _modes(terrain: Terrain, goal: Array, starts: Array, rng: np.random.Generator) -> Rays:
+def _modes(space: StandardSpace, goal: Array, starts: Array, rng: np.random.Generator) -> Rays:
     # Many terms together shift the bulk of the sum, which no single point shows. So the way
     # through the middle is always kept, for samples to judge.
-    middle = Rays(_centre(terrain, goal[1, 0]), goal, np.zeros(1), np.full(1, np.nan))
-    middle = _shoot(terrain, middle.directions, middle)
+    middle = Rays(_centre(space, goal[1, 0]), goal, np.zeros(1), np.full(1, np.nan))
+    middle = _shoot(space, middle.directions, middle)
     middle.distances[np.isinf(middle.distances)] = 0.0
-    origin = terrain.copula.sums(np.zeros((terrain.copula.size, 1)), outline=True)
-    if terrain.excess(origin, goal)[0] >= 0:
+    origin = space.joint.sums(np.zeros((space.rows, 1)), outline=True)
+    if space.excess(origin, goal)[0] >= 0:
         return middle
-    rays = _shoot(terrain, np.hstack([middle.directions, starts]), middle)
+    rays = _shoot(space, np.hstack([middle.directions, starts]), middle)
     if not np.isfinite(rays.distances).any():
         return middle
-    rays = _with_siblings(terrain, _minima(terrain, _descend(terrain, rays)), rng)
+    rays = _with_siblings(space, _minima(space, _descend(space, rays)), rng)
     is_new = dot(rays.directions, middle.directions).max() < 0.95
     return _join([rays, middle]) if is_new and middle.distances[0] > 0 else rays
 
 
-def _minima(terrain: Terrain, rays: Rays) -> Rays:
+def _minima(space: StandardSpace, rays: Rays) -> Rays:
     """Return the distinct rays that matter, nearest first."""
     rays = rays.take(distinct(rays.points, -rays.distances, SAME))
     rays = rays.take(_depths(rays) < NEGLIGIBLE)
@@ -204,7 +225,7 @@ def _minima(terrain: Terrain, rays: Rays) -> Rays:
         return rays
     # A ray that stalled, as in a corner, still gains by a turn toward the best one.
     toward = unit(3 * rays.directions + rays.directions[:, :1])
-    stalled = _shoot(terrain, toward, rays).distances < rays.distances
+    stalled = _shoot(space, toward, rays).distances < rays.distances - EQUAL
     return rays.take(np.append(True, ~stalled[1:]))
 
 
@@ -212,30 +233,32 @@ def _depths(rays: Rays) -> Array:
     return (rays.distances**2 - rays.distances[0] ** 2) / 2
 
 
-def _with_siblings(terrain: Terrain, rays: Rays, rng: np.random.Generator) -> Rays:
+def _with_siblings(space: StandardSpace, rays: Rays, rng: np.random.Generator) -> Rays:
     """Swap a large term of a mode for a small one, for as long as that finds new modes."""
-    root, tried = terrain.copula.root, set[frozenset[int]]()
-    while rays.distances.size <= MOST_MODES + terrain.copula.size:
-        pushes = terrain.copula.pushes(rays.directions[:, _depths(rays) < NOTABLE])
-        starts = list(islice(_swaps(terrain, pushes, tried, rng), 2 * pushes.shape[1] + 16))
+    root, tried = space.joint.root, set[frozenset[int]]()
+    while rays.distances.size <= MOST_MODES + space.joint.size:
+        # The weights of the sums of normals that rise fastest toward the design points.
+        pushes = space.inverse.T @ rays.directions[:, _depths(rays) < NOTABLE]
+        starts = list(islice(_swaps(space, pushes, tried, rng), 2 * pushes.shape[1] + 16))
         if not starts:
             break
-        new = _descend(terrain, _shoot(terrain, unit(root.T @ np.transpose(starts)), rays))
-        rays = _minima(terrain, _join([rays, new]))
+        new = _descend(space, _shoot(space, unit(root.T @ np.transpose(starts)), rays))
+        rays = _minima(space, _join([rays, new]))
         if (_depths(rays) < NOTABLE).sum() <= pushes.shape[1]:
             break
     return rays
 
 
 def _swaps(
-    terrain: Terrain, pushes: Array, tried: set[frozenset[int]], rng: np.random.Generator
+    space: StandardSpace, pushes: Array, tried: set[frozenset[int]], rng: np.random.Generator
 ) -> Iterator[Array]:
     """Yield pushes whose sets of large terms have not been tried, and note them as tried."""
-    copula, is_large = terrain.copula, abs(pushes) > LARGE * abs(pushes).max(0)
+    joint = space.joint
+    is_large = abs(pushes[: joint.size]) > LARGE * abs(pushes[: joint.size]).max(0)
     sets = [frozenset(np.flatnonzero(column).tolist()) for column in is_large.T]
     tried.update(sets)
     # Among several vectors, a term can stand in only for one of the same component.
-    kinds = np.arange(copula.size) % (copula.components if copula.components < copula.size else 1)
+    kinds = np.arange(joint.size) % (joint.components if joint.components < joint.size else 1)
     for k in rng.permutation(len(sets)):
         if len(sets[k]) == 1:  # each single term is among the fixed starts
             continue
@@ -248,12 +271,12 @@ def _swaps(
                 yield push
 
 
-def _descend(terrain: Terrain, rays: Rays) -> Rays:
+def _descend(space: StandardSpace, rays: Rays) -> Rays:
     """Turn each ray that reaches its goal toward the normal there."""
     rays = rays.take(np.isfinite(rays.distances))
     if not rays.distances.size:
         return rays
-    rates, turns = np.ones(rays.distances.size), _turns(terrain, rays)
+    rates, turns = np.ones(rays.distances.size), _turns(space, rays)
     for _ in range(TURNS):
         kept = distinct(rays.points, -rays.distances, SAME)
         rays, rates, turns = rays.take(kept), rates[kept], turns[:, kept]
@@ -261,9 +284,9 @@ def _descend(terrain: Terrain, rays: Rays) -> Rays:
         if not moving.size:
             break
         old, turn, rate = rays.take(moving), turns[:, moving], rates[moving]
-        new = _shoot(terrain, unit(old.directions + rate * turn), old)
-        better = (new.distances < old.distances) & (new.distances > 0)
-        new_turn = _turns(terrain, new._replace(distances=np.where(better, new.distances, 0)))
+        new = _shoot(space, unit(old.directions + rate * turn), old)
+        better = (new.distances < old.distances - EQUAL) & (new.distances > 0)
+        new_turn = _turns(space, new._replace(distances=np.where(better, new.distances, 0)))
         for field, update in zip((*rays, turns), (*new, new_turn), strict=True):
             field[..., moving[better]] = update[..., better]
         # Barzilai and Borwein's rate: one over the curvature that the step met.
@@ -274,13 +297,13 @@ def _descend(terrain: Terrain, rays: Rays) -> Rays:
     return rays
 
 
-def _turns(terrain: Terrain, rays: Rays) -> Array:
-    return terrain.normals(terrain.copula.root @ rays.points, rays.goals[1]) - rays.directions
+def _turns(space: StandardSpace, rays: Rays) -> Array:
+    return space.uphill(space.joint.root @ rays.points, rays.goals[1]) - rays.directions
 
 
 def distinct(points: Array, merits: Array, radius: float) -> np.ndarray:
     """Return the columns, best first, that have no better one within the radius."""
-    order = np.argsort(-merits, kind="stable")
+    order = np.argsort(EQUAL * np.arange(merits.size) - merits, kind="stable")
     products = points[:, order].T @ points[:, order]
     near = products.diagonal()[:, None] + products.diagonal() - 2 * products < radius**2
     kept = np.ones(order.size, bool)
