@@ -25,14 +25,14 @@ MOST_LAWS = 1_000  # each distinct one has a table of up to a few megabytes
 _FAR_HAZARDS = np.array([150.0, 300.0, 600.0])  # doubling, and short of underflow
 _LINEAR_GROWTH = 2.05  # an exponential tail doubles its steps between them; a gamma's nearly does
 
-_GRID = 1024  # normal scores at which a law is held
+_GRID = 512  # normal scores at which a law is held
 _SLIGHT_GAP = 0.003  # of a term's even share of the slack: the least that a tilt may aim at
 _PAST_THRESHOLD = 20  # times the threshold's hazard: how far an upward tilt may reach
 _MARGIN = 30.0  # nats by which the grid passes those two
 _LOST = 1e-9  # the most mass that a tilt may put on an end of the grid
-_DIVERGENCE = 0.1  # Kullback–Leibler, both ways added, between neighbouring rungs
+_DIVERGENCE = 0.25  # Kullback–Leibler, both ways added, between neighbouring rungs
 _PARTS, _MOST_SPLITS = 4, 64  # of the gap between rungs that diverge by more
-_KNOTS = np.linspace(-5.5, 5.5, 177)  # normal variates, between which a tilted score is a line
+_KNOTS = np.linspace(-5.5, 5.5, 89)  # normal variates, between which a tilted score is a line
 _LEAST_SLOPE = 1e-9
 
 
@@ -115,7 +115,7 @@ class TiltTable:
         """For each θ, the grid's masses and ln L(θ)."""
         log_mass = self._log_mass - thetas[:, None] * self._excess
         top = log_mass.max(axis=1, keepdims=True)
-        masses = np.exp(np.maximum(log_mass - top, -LOG_RANGE))
+        masses = np.exp(np.maximum(log_mass - top, -LOG_RANGE / 2))
         total = masses.sum(axis=1, keepdims=True)
         return masses / total, (top + np.log(total))[:, 0]
 
@@ -145,11 +145,11 @@ class TiltTable:
 
     def _tilted_scores(self, masses: Array) -> Array:
         """Each tilt's quantiles at the knots as the law's own scores, and one more at each end."""
-        # Each side is summed from the end that keeps its digits.
-        below, above = masses.cumsum(axis=1)[:, :-1], masses[:, ::-1].cumsum(axis=1)[:, -2::-1]
+        below = masses.cumsum(axis=1)[:, :-1]
+        odds = np.log(below / np.maximum(1 - below, TINY))  # the knots end well before rounding
         edges = (self._scores[:-1] + self._scores[1:]) / 2
         wanted = special.log_ndtr(_KNOTS) - special.log_ndtr(-_KNOTS)
-        lines = np.array([np.interp(wanted, odds, edges) for odds in np.log(below / above)])
+        lines = np.array([np.interp(wanted, row, edges) for row in odds])
         lines += _LEAST_SLOPE * _KNOTS
         # Past the knots the tails are no lighter than the law's own, which tames the weights.
         first, last = np.maximum(np.diff(lines)[:, [0, -1]], _KNOTS[1] - _KNOTS[0]).T
