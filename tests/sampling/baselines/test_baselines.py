@@ -8,6 +8,7 @@ from raresum.laws.continuous import LogNormal
 from raresum.sampling.baselines import BASELINES
 from raresum.sampling.baselines.asmussen_kroese import ragged_terms
 from raresum.sampling.baselines.exp_tilt import ExpTilt
+from raresum.sampling.baselines.exp_twist import EstimatedExpTwist
 from raresum.sampling.problem import Problem
 from reference import ROWS
 
@@ -30,6 +31,8 @@ FEASIBLE = {
         *["density infinite at zero", "light Weibull right tail", "bounded support"],
         "8 dB shadowing",
     ],
+    "exp-twist-estimated": [*OUTAGE[:3], "8 dB shadowing"],
+    "exp-tilt-closed-form": SINR[:2],
     "cov-scaling": SINR[:3],
     "exp-tilt": [*SINR, "lognormal right tail"],
     "asmussen-kroese": [*HEAVY, "SciPy's sf is wrong here"],
@@ -53,6 +56,7 @@ def test_reference_values(method, name):
     assert_hits(row.value, *row.problem(), method, row.accuracy)
 
 
+NARROW = ["exp-twist-estimated", "exp-tilt-closed-form"]  # made for the paper's problems alone
 UNEQUAL = [rs.lognormal_db(mean, sigma) for mean, sigma in [(0, 4), (3, 2), (-5, 8), (0, 4)]]
 AGAINST_QUADRATURE = {
     "unequal SINR": (UNEQUAL, rs.sinr_outage(rs.lognormal_db(25, 3), 1, 0), ["cov", "exp-tilt"]),
@@ -76,7 +80,7 @@ def test_problems_beyond_the_papers(case):
     terms, payoff, prefixes = AGAINST_QUADRATURE[case]
     value = rs.Sum(terms).expect(payoff)
     for method in METHODS:
-        if method.startswith(tuple(prefixes)):
+        if method.startswith(tuple(prefixes)) and method not in NARROW:
             assert_hits(value, terms, payoff, method, rtol=0.05)
 
 
@@ -88,6 +92,7 @@ def test_problems_beyond_the_papers(case):
         ("hrt-tuned", "compound Poisson", "fixed number"),
         ("exp-twist", "Weibull right tail", "heavy-tailed"),
         ("exp-twist", "narrow lognormal right tail", "heavy-tailed"),
+        ("exp-twist-estimated", "20 exponentials", "equal, unshifted lognormal"),
         ("cov-scaling", "outage N=10 4 dB", "sinr_outage"),
         ("exp-tilt", "exponential right tail", "lognormal"),
         ("asmussen-kroese", "20 exponentials", "right tail"),
@@ -127,6 +132,40 @@ def test_sinr_moments_are_those_of_the_samples(method):
     log_squares = 2 * sampler.draw(400_000, np.random.default_rng(1)).log_abs
     ratios = np.exp(log_squares - sampler.log_second_moment())
     assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) < 0.15
+
+
+# The variances come from a separate prototype.
+@pytest.mark.parametrize(
+    ("method", "name", "variance"),
+    [
+        ("exp-twist-estimated", "outage N=10 4 dB", 53.4),
+        ("exp-twist-estimated", "outage N=13 6 dB", 76.8),
+        ("exp-tilt-closed-form", "SINR -30 dB", 577),
+        ("exp-tilt-closed-form", "SINR -24 dB", 157),
+    ],
+)
+def test_the_variances_of_the_further_versions(method, name, variance):
+    assert np.expm1(log_relative_moment(name, METHODS[method])) == pytest.approx(variance, rel=5e-3)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("threshold", [4, 30])
+def test_an_estimated_transform_keeps_the_mean_and_has_its_second_moment(plain, threshold):
+    terms, payoff = [rs.lognormal_db(5, 3)] * 3, rs.below(threshold)
+    sampler = EstimatedExpTwist(plain).sampler(Problem.of(terms, payoff))
+    samples = np.exp(sampler.draw(30_000, np.random.default_rng(1)).log_abs)
+    assert abs(samples.mean() - rs.Sum(terms).cdf(threshold)) < 4 * stats.sem(samples)
+    assert abs(np.mean(samples**2) - np.exp(sampler.log_second_moment())) < 4 * stats.sem(
+        samples**2
+    )
+
+
+def test_plain_rejection_takes_the_inverse_of_the_transform_in_tries():
+    law, method = rs.lognormal_db(0, 3), EstimatedExpTwist(plain_rejection=True)
+    sampler = method.sampler(Problem.of([law] * 10, rs.below(rs.from_db(4))))
+    transform = law.expect(lambda x: np.exp(-sampler.theta * x))
+    assert sampler.draws_per_term == pytest.approx(1 / transform + 1)
+    assert "tries for each term" in method.misfit(Problem.of([law] * 10, rs.below(0.5)))
 
 
 def test_refining_the_shift_removes_a_hidden_variance():

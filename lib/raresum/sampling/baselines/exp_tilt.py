@@ -21,14 +21,17 @@ class ExpTilt(Method):
 
     The asymptotic shift may raise all terms alike where the event favours one large term, and
     then hides a vast variance. So ``refinements`` rounds of cross-entropy move it to the middle of
-    its stratum.
+    its stratum. The ``closed_form`` shift is not searched for: it takes that one term to γ.
     """
 
     refinements: int = 4
+    closed_form: bool = False
 
     @property
     def name(self) -> str:
-        return "exp-tilt" if self.refinements else "exp-tilt-asymptotic"
+        if self.refinements:
+            return "exp-tilt"
+        return "exp-tilt-closed-form" if self.closed_form else "exp-tilt-asymptotic"
 
     def misfit(self, problem: Problem) -> str | None:
         return super().misfit(problem) or gaussian_misfit(problem)
@@ -39,7 +42,7 @@ class ExpTilt(Method):
         shifts = np.empty((len(event.mean), event.dimension))
         for stratum, twin in enumerate(event.twins()):
             if stratum == twin:
-                shift = _asymptotic_shift(event, stratum)
+                shift = (_lone_shift if self.closed_form else _asymptotic_shift)(event, stratum)
                 shifts[stratum] = _refined(event, stratum, shift, self.refinements)
             else:
                 shifts[stratum] = shifts[twin]
@@ -85,6 +88,11 @@ def _in_stratum(event: GaussianEvent, scores: Array, strata: np.ndarray | int) -
     return leads & event.occurs(exponents)
 
 
+def _lone_shift(event: GaussianEvent, stratum: int) -> Array:
+    """The shortest shift with which the stratum's own term brings the event on."""
+    return event.loading[stratum] * -event.mean[stratum] / event.variances[stratum]
+
+
 def _asymptotic_shift(event: GaussianEvent, stratum: int) -> Array:
     """The shortest shift that brings the event on with the other terms at their means."""
     log_means = event.mean + event.variances / 2
@@ -92,7 +100,7 @@ def _asymptotic_shift(event: GaussianEvent, stratum: int) -> Array:
     lead = event.loading[stratum] - event.loading[others]
     head_start = log_means[stratum] - log_means[others]
     leads = {"type": "ineq", "fun": lambda shift: head_start + lead @ shift, "jac": lambda _: lead}
-    alone = event.loading[stratum] * -event.mean[stratum] / event.variances[stratum]
+    alone = _lone_shift(event, stratum)
     offsets = np.where(others, log_means, event.mean)
     nearest = nearest_point(event, offsets, alone, *([leads] if others.any() else []))
     return alone if nearest is None else nearest

@@ -16,6 +16,7 @@ class Naive(Method):
     """The mean of g(S) under the terms' own laws. It fits every problem."""
 
     name = "naive"
+    takes_dependence = True
 
     def misfit(self, problem: Problem) -> str | None:
         return None
@@ -31,7 +32,7 @@ class NaiveSampler(KnownMomentSampler):
 
     @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
-        return Draws(*self.problem.payoff.log_abs(self.problem.law.sample(size, rng)))
+        return Draws(*self.problem.payoff.log_abs(self.problem.total.sample(size, rng)))
 
     @quiet_numpy
     def log_second_moment(self) -> float:

@@ -4,6 +4,9 @@ Each path has its own θ, so the tilted quantiles are tabulated on a ladder of �
 its rungs. A draw's weight is that of the blend itself: a table's error costs variance, and no bias.
 """
 
+from collections import Counter
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 from scipy.interpolate import CubicHermiteSpline
@@ -26,11 +29,12 @@ _FAR_HAZARDS = np.array([150.0, 300.0, 600.0])  # doubling, and short of underfl
 _LINEAR_GROWTH = 2.05  # an exponential tail doubles its steps between them; a gamma's nearly does
 
 _GRID = 512  # normal scores at which a law is held
+_EVEN_UP_TO = 32.0  # the score past which they lie ever further apart
 _SLIGHT_GAP = 0.003  # of a term's even share of the slack: the least that a tilt may aim at
-_PAST_THRESHOLD = 20  # times the threshold's hazard: how far an upward tilt may reach
+_PAST_THRESHOLD = 20  # times the hazard that passes the threshold: how far an upward tilt may reach
 _MARGIN = 30.0  # nats by which the grid passes those two
 _LOST = 1e-9  # the most mass that a tilt may put on an end of the grid
-_DIVERGENCE = 0.25  # Kullback–Leibler, both ways added, between neighbouring rungs
+_DIVERGENCE = 0.1  # Kullback–Leibler, both ways added, between neighbouring rungs
 _PARTS, _MOST_SPLITS = 4, 64  # of the gap between rungs that diverge by more
 _KNOTS = np.linspace(-5.5, 5.5, 89)  # normal variates, between which a tilted score is a line
 _LEAST_SLOPE = 1e-9
@@ -38,8 +42,7 @@ _LEAST_SLOPE = 1e-9
 
 class ExponentialTilts(SearchedMeasures):
     def __init__(self, problem: Problem, s_max: float) -> None:
-        slack = s_max - sum(law.lower for law in problem.terms)
-        self.tables = {law: TiltTable(law, problem, slack) for law in set(problem.terms)}
+        self.tables = tilt_tables(problem, s_max, problem.terms)
 
     def bounds(self, law: Continuous) -> Bounds:
         return self.tables[law].bounds
@@ -79,16 +82,17 @@ class TiltTable:
     """The tilts of one law that a problem may call for. L is that of the excess over its least."""
 
     @quiet_numpy
-    def __init__(self, law: Continuous, problem: Problem, slack: float) -> None:
+    def __init__(self, law: Continuous, problem: Problem, slack: float, depth: float) -> None:
         down = not isinstance(problem.payoff, Above | SinrOutage)
         up = not (isinstance(problem.payoff, Below) or _is_heavy(law))
-        near, far = law.lower + slack * np.array([[_SLIGHT_GAP / len(problem.terms)], [1]])
+        near = np.array([law.lower + slack * _SLIGHT_GAP / len(problem.terms)])
         below = min(-law.logcdf(near)[0], LOG_RANGE) if down else 0
-        above = -_PAST_THRESHOLD * law.logsf(far)[0] if up and far < law.upper else 0
-        low, high = special.ndtri_exp(-_MARGIN - np.minimum([below, above], MAX_DEPTH / 2))
-        self.law, self._scores = law, np.linspace(low, -high, _GRID)
+        low, high = special.ndtri_exp(-_MARGIN - np.array([below, depth * up]))
+        places = np.linspace(*np.arcsinh(np.array([low, -high]) / _EVEN_UP_TO), _GRID)
+        self.law, self._scores = law, _EVEN_UP_TO * np.sinh(places)
         self._excess = from_scores(law, self._scores) - law.lower
-        self._log_mass = -(self._scores**2) / 2 - log_sum(-(self._scores**2) / 2)
+        self._log_mass = np.log(np.cosh(places)) - self._scores**2 / 2
+        self._log_mass -= log_sum(self._log_mass)
 
         self._rungs, masses, log_transforms = self._ladder(down, up)
         self.bounds: Bounds = self._rungs[0], self._rungs[-1]
@@ -154,6 +158,20 @@ class TiltTable:
         # Past the knots the tails are no lighter than the law's own, which tames the weights.
         first, last = np.maximum(np.diff(lines)[:, [0, -1]], _KNOTS[1] - _KNOTS[0]).T
         return np.column_stack([lines[:, 0] - first, lines, lines[:, -1] + last])
+
+
+@quiet_numpy
+def tilt_tables(
+    problem: Problem, s_max: float, laws: Iterable[Continuous]
+) -> dict[Continuous, TiltTable]:
+    """The tables of some of a problem's laws, for sums up to about ``s_max``."""
+    slack = s_max - sum(law.lower for law in problem.terms)
+    counts, gaps = Counter(problem.terms), slack / np.array([1, len(problem.terms)])
+    # The sum gets there by one term alone, or by all together.
+    alone, evenly = -np.array([law.logsf(law.lower + gaps) for law in counts]).T
+    hazard = min(alone.min(), evenly @ list(counts.values()))
+    depth = min(_PAST_THRESHOLD * hazard, MAX_DEPTH / 2) if hazard < np.inf else LOG_RANGE
+    return {law: TiltTable(law, problem, slack, depth) for law in set(laws)}
 
 
 def _is_heavy(law: Continuous) -> bool:
