@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from raresum.estimation.joint import scenario_draws
+from raresum.estimation.auto import path_sampler
 from raresum.estimation.scenarios.evening import Scenarios, even_out
 from raresum.estimation.scenarios.independent import Independent
-from raresum.laws.sum import Sum
+from raresum.laws.convert import as_terms
+from raresum.laws.dependence.terms import Correlated
+from raresum.laws.independent import IndependentSum
 from raresum.numerics import checks
-from raresum.payoffs.base import as_payoff
-from raresum.sampling.lines.problem import JointProblem, plain_if_independent
+from raresum.sampling.problem import Problem
 
 MAX_COLUMNS = 5000  # each takes about a hundredth of a second to prepare
 MAX_VALUES = 50_000_000  # 400 MB, of which three copies are held while drawing
@@ -31,14 +32,15 @@ def scenarios(terms: Any, payoff: Any, size: int, *, rng: Any = None) -> Scenari
     [ 1.  3. 30.]
     """
     size, rng = checks.whole("size", size), checks.generator(rng)
-    terms = plain_if_independent(terms)
-    if joint := JointProblem.of(terms, payoff):
-        _check_size(size, joint.copula.size)
-        return even_out(scenario_draws(joint, size, rng), size, rng)
+    problem = Problem.of(terms, payoff)
+    if problem.is_dependent:
+        _check_size(size, problem.joint.size)
+        return even_out(path_sampler(problem, size, rng).paths, size, rng)
 
-    payoff, total = as_payoff(payoff), Sum(terms)
+    given = problem.given[0]
+    total = IndependentSum(given.terms if isinstance(given, Correlated) else as_terms(given))
     _check_size(size, len(total.terms))
-    sampler = Independent(total, payoff)
+    sampler = Independent(total, problem.payoff)
     found = even_out(sampler.draw, size, rng)
     sampler.vouch(found.values)
     return found

@@ -6,10 +6,10 @@ from raresum.diagnostics import AccuracyWarning, warn
 from raresum.estimation.scenarios.cells import LAW_ERROR
 from raresum.estimation.scenarios.climb import Climb
 from raresum.estimation.scenarios.stairs import Stairs, refuse_negative
-from raresum.laws.sum import Sum
+from raresum.laws.independent import IndependentSum
 from raresum.numerics.arrays import Array, log_sum, quiet_numpy
 from raresum.numerics.ties import snap
-from raresum.payoffs.base import Payoff, Tail
+from raresum.payoffs import Payoff, Tail
 
 DEPTHS = (45.0, 90.0, 250.0, 800.0, 2500.0)  # the -ln(probability) that each attempt can steer to
 MARGIN = 15.0  # how far short of the depth the event must lie
@@ -18,7 +18,7 @@ BEYOND = 1e-4  # the share of the expectation that may lie further out
 
 class Independent:
     @quiet_numpy
-    def __init__(self, total: Sum, payoff: Payoff) -> None:
+    def __init__(self, total: IndependentSum, payoff: Payoff) -> None:
         self._total, self._payoff = total, payoff
         if total.known_value(payoff) == 0:
             raise ValueError(

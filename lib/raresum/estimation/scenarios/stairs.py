@@ -11,7 +11,7 @@ import numpy as np
 from raresum.estimation.scenarios.climb import Climb
 from raresum.numerics.arrays import Array, log_difference, quiet_numpy
 from raresum.numerics.ties import snap
-from raresum.payoffs.base import Function, Payoff, Tail
+from raresum.payoffs import Payoff, Tail
 
 PROBES = 32  # points at which the payoff is read, between two knots of the sum's rough tail
 
@@ -67,7 +67,7 @@ class Stairs:
 
 def log_payoff(payoff: Payoff, sums: Array) -> Array:
     """Return ln g at sums that may be too far out for g to be a number. There it counts as 0."""
-    if not isinstance(payoff, Function):
+    if payoff.is_probability:
         return payoff.log_abs(sums.ravel())[0].reshape(sums.shape)
     values = payoff.unchecked(sums)
     refuse_negative(values, sums)

@@ -13,7 +13,7 @@ from scipy import special
 
 from raresum.laws.base import Law
 from raresum.laws.dependence.terms import Correlated
-from raresum.laws.margins import atoms_of, steps_of
+from raresum.laws.scores import atoms_of, steps_of
 from raresum.numerics.arrays import Array, log_difference, log_sum, quiet_numpy
 from raresum.sampling.base import Draws, Sampler
 from raresum.sampling.lines.questions import Question, require_positive
@@ -183,7 +183,7 @@ class TiltSampler(Sampler):
 
 def _scores(group: Group) -> Array:
     """Return the scores between which a term takes each of its values."""
-    return np.concatenate([[-np.inf], steps_of(group.atoms), [np.inf]])
+    return np.concatenate([[-np.inf], steps_of(group.atoms.log_masses), [np.inf]])
 
 
 def _padded(values: Array, size: int) -> Array:
