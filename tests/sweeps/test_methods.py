@@ -45,7 +45,7 @@ def test_methods_of_one_name_are_told_apart_by_their_settings():
         "auto",
     ]
     assert table["relative_variance"][1] < table["relative_variance"][0]
-    assert table["converged"].all()
+    assert table["converged"].all() and table["relative_variance_stderr"][3] > 0
     assert (abs(table["value"] - table["exact"]) < 4 * table["stderr"]).all()
 
 
@@ -128,6 +128,28 @@ def test_a_variance_beyond_reach_is_reported_as_such_and_not_as_a_bias():
 def test_no_samples_give_the_exact_variances_alone():
     table = rs.sweep(erlang, POINT, methods=["hrt", noisy()], max_samples=0).table
     assert table["samples"].notna().tolist() == [True, False] and not table["drawn"].any()
+
+
+@pytest.mark.parametrize("correlation", [0.5, -0.3], ids=["by Sum", "by estimate"])
+def test_dependent_terms_take_a_sampler_of_ones_own_and_check_it(correlation):
+    def model(x):
+        return rs.correlated([stats.norm()] * 3, correlation), rs.above(x)
+
+    def plain(spread):
+        return lambda terms, payoff: lambda size, rng: payoff(rng.normal(0, spread, size))
+
+    right, wrong = plain(np.sqrt(3 + 6 * correlation)), plain(np.sqrt(3))
+    methods = ["hrt", "auto", rs.CustomMethod("right", right), rs.CustomMethod("wrong", wrong)]
+    with pytest.warns(rs.AccuracyWarning, match="1 of 4 rows.*by wrong: biased"):
+        table = rs.sweep(model, {"x": [2]}, methods=methods, rtol=0.03, rng=1).table
+    assert table["converged"].tolist() == [False, True, True, False]
+    assert table["note"][0] == "does not fit: it needs independent scalar terms"
+
+
+def test_a_mean_that_cannot_be_checked_is_not_vouched_for():
+    one = rs.CustomMethod("one", lambda *_: lambda size, rng: rng.random(size))
+    with pytest.warns(rs.AccuracyWarning, match="cannot be checked: the value is 0"):
+        rs.sweep(erlang, {"x": [900], "n": [2]}, methods=[one])
 
 
 def test_prepare_gets_the_users_own_terms_and_may_give_signed_samples():

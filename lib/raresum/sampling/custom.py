@@ -43,6 +43,8 @@ class CustomMethod(Method):
     1e-09 by mean shift
     """
 
+    takes_dependence = True
+
     def __init__(self, name: str, prepare: Callable[[Any, Any], Draw]) -> None:
         if not isinstance(name, str):
             raise TypeError(f"name must be text, such as 'mean shift', not {name!r}")

@@ -12,6 +12,7 @@ is still there in a long run.
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from math import nan
 from typing import NamedTuple
 
@@ -20,18 +21,18 @@ from scipy import special
 
 from raresum.diagnostics import collected
 from raresum.engines.protocol import PROMISE
-from raresum.estimation.driver import relative_error
-from raresum.estimation.estimate import estimate
+from raresum.estimation.auto import prepare
+from raresum.estimation.driver import Plan, relative_error
 from raresum.estimation.moments import Moments
 from raresum.numerics.arrays import quiet_numpy
 from raresum.sampling.base import KnownMomentSampler, Method, Sampler
-from raresum.sampling.lines.problem import JointProblem, plain_if_independent
 from raresum.sampling.problem import Problem
+from raresum.sampling.registry import AUTO
 from raresum.sweeps.points import Point
 from raresum.sweeps.timing import timed
-from raresum.sweeps.values import Answer, Budget, explained
+from raresum.sweeps.values import CONFIDENCE, Answer, Budget, explained
 
-Z_95 = float(special.ndtri(0.975))
+Z_95 = float(special.ndtri((1 + CONFIDENCE) / 2))
 BIAS = 5.0  # standard errors: the weights are skewed, so normal odds would promise too much
 CHECKED_RTOL = 0.05  # a run goes at least this far, which shows a bias of a fifth
 SHORT_RUN = 2**16  # samples that tell the cost of one, where the tolerance is out of reach
@@ -83,37 +84,39 @@ def _tried(
     budget: Budget,
     rng: np.random.Generator,
 ) -> Trial:
-    if method is None or JointProblem.of(plain_if_independent(point.terms), point.payoff):
-        return _estimated(row, point, method, budget, rng)
     problem = Problem.of(point.terms, point.payoff)
-    if reason := method.misfit(problem):
+    if method and (reason := method.refusal(problem)):
         return row._replace(note=f"{MISFIT}: {reason}")
-    if problem.law.known_value(problem.payoff) is not None or math.isinf(truth.value):
+    if problem.known_value() is not None or math.isinf(truth.value):
         return _estimated(row, point, method, budget, rng)
-    problem.law.sample(1, rng)  # the laws' own tables are no cost of the method that comes first
-    sampler, setup_seconds = timed(lambda: method.sampler(problem))
-    usable = truth.converged and truth.value != 0
+    plan = budget.plan(rng)
+    if method:
+        tuned = method.tuned(plan.effort, plan.seed)
+        build = partial(tuned.sampler, problem)
+    else:
+        build = partial(_default_sampler, problem, plan)
+    # The laws' own tables of tails are no cost of the method that happens to come first.
+    for law in set(problem.terms) if problem.is_plain else ():
+        law.inverse_hazard(np.ones(1))
+    sampler, setup_seconds = timed(build)
+    usable = abs(truth.value) > 0 and truth.stderr < math.inf
     run = _Run.of(sampler, truth if usable else None, budget, rng)
-    row = row._replace(setup_seconds=setup_seconds)
-    return _costed(run.row(row), budget)
+    row = _costed(run.row(row._replace(setup_seconds=setup_seconds)), budget)
+    if row.converged and not (usable and truth.converged):
+        reason = truth.note or "the value is 0, or too small for a float"
+        return row._replace(converged=False, note=f"its mean cannot be checked: {reason}")
+    return row
+
+
+def _default_sampler(problem: Problem, plan: Plan) -> Sampler:
+    return prepare(problem, None, plan)[1]
 
 
 def _estimated(
     row: Trial, point: Point, method: Method | None, budget: Budget, rng: np.random.Generator
 ) -> Trial:
     """Leave to `estimate` what is no plain mean of one sampler's draws."""
-    result, seconds = timed(
-        lambda: estimate(
-            point.terms,
-            point.payoff,
-            method=method or "auto",
-            rtol=budget.rtol,
-            max_samples=max(budget.max_samples, 1),
-            rng=rng,
-            workers=1,
-        ),
-        repeats=1,
-    )
+    result, seconds = timed(partial(budget.estimate, point, method or AUTO, rng, workers=1), 1)
     clock = result.backward_seconds + result.forward_seconds
     forward = seconds * result.forward_seconds / clock if clock else 0.0
     row = row._replace(

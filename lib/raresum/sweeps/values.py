@@ -8,12 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raresum.diagnostics import collected
+from raresum.estimation.driver import Plan
 from raresum.estimation.estimate import estimate
+from raresum.estimation.result import Estimate
 from raresum.laws.base import Law
 from raresum.laws.sum import Sum
 from raresum.payoffs import Above, Below
+from raresum.sampling.base import Method
+from raresum.sampling.registry import AUTO
 from raresum.sweeps.points import Point
 
+CONFIDENCE = 0.95
 SUM = "Sum"  # what stands in the column `method` for a value that needed no samples
 
 
@@ -23,6 +28,19 @@ class Budget(NamedTuple):
     rtol: float
     max_samples: int
     seed: list[int]
+
+    def estimate(
+        self, point: Point, method: str | Method, rng: np.random.Generator, workers: int | None
+    ) -> Estimate:
+        options: dict[str, Any] = {"rtol": self.rtol, "max_samples": max(self.max_samples, 1)}
+        return estimate(
+            point.terms, point.payoff, method=method, rng=rng, workers=workers, **options
+        )
+
+    def plan(self, rng: np.random.Generator) -> Plan:
+        """Return the same options as `estimate` has them, for one thread."""
+        seed = rng.integers(2**32, size=4).tolist()
+        return Plan(self.rtol, CONFIDENCE, None, self.max_samples, 1, None, None, seed)
 
 
 class Answer(NamedTuple):
@@ -76,13 +94,7 @@ def _computed(law: Law, payoff: Any) -> Answer | None:
 
 def _sampled(point: Point, budget: Budget) -> Answer:
     with collected() as notes:
-        result = estimate(
-            point.terms,
-            point.payoff,
-            rtol=budget.rtol,
-            max_samples=max(budget.max_samples, 1),
-            rng=point.rng(budget.seed),
-        )
+        result = budget.estimate(point, AUTO, point.rng(budget.seed), workers=None)
     return Answer(result.method, result.value, result.stderr, result.converged, "; ".join(notes))
 
 
