@@ -97,6 +97,10 @@ def tabular(headings: Sequence[str], aligns: Iterable[str], rows: Iterable[Seque
     return "\n".join([*start, *head, *body, r"\bottomrule", r"\end{tabular}", ""])
 
 
+def footnote(mark: str, text: str) -> str:
+    return rf"\par{{\footnotesize\noindent{{}}{mark}{escaped(text)}\par}}" + "\n"
+
+
 def sweep_to_latex(table: pd.DataFrame) -> str:
     """Return the settings, the values and the costs. Each note stands once, below the table."""
     compared, notes = compares_methods(table), notes_of(table)
@@ -119,9 +123,8 @@ def sweep_to_latex(table: pd.DataFrame) -> str:
         if compared and index and settings[index] != settings[index - 1]:
             rows.append([])
         rows.append([*cells[:-1], cells[-1] + (rf"\rlap{{{marks[note]}}}" if note else "")])
-    below = [rf"\par{{\footnotesize\noindent{marks[note]}\,{escaped(note)}\par}}" for note in marks]
     top = tabular([escaped(heading(name)) for name in columns], aligns, rows)
-    return top + "".join(f"{line}\n" for line in below)
+    return top + "".join(footnote(mark, note) for note, mark in marks.items())
 
 
 def _measured(values: pd.Series, errors: pd.Series, digits: int) -> list[str]:

@@ -1,5 +1,6 @@
 """One colour and marker for each method, and spare ones for everything else."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ class Look(NamedTuple):
 
     label: str
     color: str
-    marker: str
+    marker: Any  # a letter, or the points, 1 and the angle of a star
 
     def line(self, **changes: Any) -> dict[str, Any]:
         """Keyword arguments for ``Axes.plot``."""
@@ -28,19 +29,19 @@ METHODS = {
     "hrt-tuned": Look("Best constant twist (our addition)", "#CC79A7", "^"),
     "exp-twist": Look("Exponential twisting (our version)", "#009E73", "D"),
     "exp-twist-estimated": Look("Exponential twisting (ours, estimated L)", "#117733", "h"),
-    "exp-twist-rejection": Look("Exponential twisting (ours, by rejection)", "#999933", "<"),
+    "exp-twist-rejection": Look("Exponential twisting (ours, by rejection)", "#661100", (4, 1, 0)),
     "cov-scaling": Look("Covariance scaling (our version)", "#882255", "<"),
     "exp-tilt-asymptotic": Look("Exponential tilting (ours, unrefined)", "#999933", ">"),
     "exp-tilt": Look("Exponential tilting (our version)", "#44AA99", "d"),
-    "exp-tilt-closed-form": Look("Exponential tilting (ours, closed form)", "#117733", "H"),
+    "exp-tilt-closed-form": Look("Exponential tilting (ours, closed form)", "#CC6677", "H"),
     "asmussen-kroese": Look("Asmussen–Kroese (our version)", "#332288", "p"),
     "hrt-soc": Look("HRT-SOC", "#0072B2", "o"),
     "hrt-soc-ag": Look("HRT-SOC-AG", "#56B4E9", "s"),
-    "soc-tilt": Look("SOC by exponential tilting", "#332288", "*"),
-    "soc-shift": Look("SOC by a shift of the score", "#AA4499", ">"),
+    "soc-tilt": Look("SOC by exponential tilting", "#6F4C9B", (6, 1, 0)),
+    "soc-shift": Look("SOC by a shift of the score", "#AA4499", (4, 1, 45)),
     "flex-soc": Look("flex-soc", "#D55E00", "P"),
-    "fitted-lines": Look("fitted-lines", "#882255", "p"),
-    "factor-tilting": Look("factor-tilting", "#44AA99", "h"),
+    "fitted-lines": Look("fitted-lines", "#004488", "8"),
+    "factor-tilting": Look("factor-tilting", "#997700", (3, 1, 0)),
     "auto": Look("auto", "#000000", "*"),
 }
 
@@ -52,11 +53,11 @@ COLORS = [
 MARKERS = "os^DvPX*<>pdh"
 
 
-def looks(names: Iterable[str]) -> dict[str, Look]:
+def looks(names: Iterable[str], *, reconstructed: bool = False) -> dict[str, Look]:
     """Return a look for each method, with a colour and a marker of its own while they last.
 
     A name may end with settings, as in ``hrt-soc (mesh=50)``. The first of its kind has the
-    usual look.
+    usual look. In someone else's paper, "our version" must read `reconstructed`.
     """
     names = list(dict.fromkeys(names))
     kinds = {name: name.partition(" (")[0] for name in names}
@@ -70,6 +71,9 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
     def look(name: str) -> Look:
         usual = METHODS.get(kinds[name])
         label = usual.label + name.removeprefix(kinds[name]) if usual else name
+        if usual and reconstructed:
+            label = re.sub(r"(?<=\()(our version|ours)", "reconstructed", label, count=1)
+            label = label.replace(" (our addition)", "")
         return (chosen.get(name) or next(spare))._replace(label=literal(label))
 
     return {name: look(name) for name in names}

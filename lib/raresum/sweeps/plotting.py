@@ -1,6 +1,5 @@
 """A sweep's table as a figure: colours and markers tell one thing apart, and dashes the others."""
 
-import textwrap
 from collections.abc import Sequence
 from contextlib import nullcontext
 from itertools import count
@@ -11,40 +10,43 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
-from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
 from raresum.sweeps.columns import assignment, axes_of, compares_methods, heading, notes_of
+from raresum.sweeps.layout import legend_below, size_of, wrapped
 from raresum.sweeps.looks import GREY, INK, Look, literal, looks, spare_looks
-from raresum.sweeps.styles import as_style
+from raresum.sweeps.styles import as_style, bind
 from raresum.sweeps.trials import BIASED, MISFIT, UNFINISHED, Z_95
 
 LOGARITHMIC = 20  # the least ratio of the largest value to the smallest on a logarithmic axis
 MOST_MARKERS = 12  # on one curve
 DASHES: list[Any] = ["-", (0, (4, 1.5)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2))]
-CHARACTER = 0.6  # the width of a wide letter, over the size of its font
 
 
 def plot(
     table: pd.DataFrame, x: str, y: str = "value", *, style: str | None = None, ax: Any = None
 ) -> Axes:
     """Draw `Sweep.plot` from the table alone."""
-    _check(table, x, y, ax)
+    check_columns(table, x, y)
+    if ax is not None and not isinstance(ax, Axes):
+        raise TypeError(f"ax must be Matplotlib axes, not {ax!r}")
     chosen = None if style is None else as_style(style)
     with plt.rc_context(chosen.rc) if chosen else nullcontext():
         axes: Axes = ax or plt.subplots(layout="constrained")[1]
-        keys = draw_curves(axes, table, x, y)
+        figure, keys = axes.figure.figure, draw_curves(axes, table, x, y)
         if chosen and ax:
             font = {"family": plt.rcParams["font.family"], "size": chosen.points}
             plt.setp([ax.xaxis.label, ax.yaxis.label], **font)
             ax.tick_params(labelsize=font["size"], labelfontfamily=font["family"])
         if keys:
-            _legend_below(axes, keys, owns_figure=ax is None)
+            labels = [str(key.get_label()) for key in keys]
+            legend = legend_below(axes, keys, labels, whole_width=ax is None)
+            if ax is None:  # it grows, so that the axes do not shrink
+                figure.set_figheight(figure.get_figheight() + size_of(legend)[1])
         if chosen:
-            chosen.bind(axes.figure.figure)
+            bind(figure, chosen.rc)
     return axes
 
 
@@ -53,7 +55,7 @@ def draw_curves(axes: Axes, table: pd.DataFrame, x: str, y: str) -> list[Artist]
     names, dashed = _grouping(table, x)
     compared = compares_methods(table) and x != "method"
     if compared:
-        look_of = looks(names)
+        look_of = looks(names, reconstructed=True)
     else:
         spare = zip(names.unique(), spare_looks(), strict=False)
         look_of = {name: look._replace(label=literal(name)) for name, look in spare}
@@ -84,7 +86,7 @@ def draw_curves(axes: Axes, table: pd.DataFrame, x: str, y: str) -> list[Artist]
     return keys
 
 
-def _check(table: pd.DataFrame, x: str, y: str, ax: Any) -> None:
+def check_columns(table: pd.DataFrame, x: str, y: str) -> None:
     axes = axes_of(table)
     if x not in [*axes, "method"]:
         raise ValueError(f"x must be one of the axes, {', '.join(axes)}, not {x!r}")
@@ -92,8 +94,6 @@ def _check(table: pd.DataFrame, x: str, y: str, ax: Any) -> None:
     if y not in numbers:
         hint = "" if compares_methods(table) else ". Variances and costs need methods=[...]"
         raise ValueError(f"y must be one of {', '.join(numbers)}, not {y!r}{hint}")
-    if ax is not None and not isinstance(ax, Axes):
-        raise TypeError(f"ax must be Matplotlib axes, not {ax!r}")
 
 
 def _grouping(table: pd.DataFrame, x: str) -> tuple[pd.Series, pd.Series]:
@@ -135,8 +135,8 @@ def _places(axes: Axes, values: pd.Series) -> pd.Series:
     """Lay out the x axis, and return each row's place on it."""
     if not _is_number(values):
         places, labels = pd.factorize(values.map(str))
-        width = _inches(axes) / len(labels) * 72 / (CHARACTER * plt.rcParams["font.size"])
-        ticks = [literal(textwrap.fill(label, max(int(width), 4))) for label in labels]
+        room, font = 0.9 * size_of(axes)[0] / len(labels), axes.xaxis.label.get_fontproperties()
+        ticks = [wrapped(literal(label), room, font, axes.figure.figure) for label in labels]
         axes.set_xticks(range(len(labels)), ticks)
         axes.set_xlim(-0.5, len(labels) - 0.5)
         return pd.Series(places, values.index)
@@ -175,37 +175,9 @@ def _remark(rows: pd.DataFrame) -> str:
     return f": {MISFIT}" if rows["note"].str.startswith(MISFIT).all() else ": no result"
 
 
-def _legend_below(axes: Axes, keys: Sequence[Artist], *, owns_figure: bool) -> None:
-    """Use as many columns as fit. A figure of our own grows, so that its axes do not shrink."""
-    figure: Figure = axes.figure.figure
-    points = axes.xaxis.label.get_size()
-    room = 0.97 * figure.get_figwidth() if owns_figure else _inches(axes)
-    letters = max(int(room * 72 / points / CHARACTER) - 5, 12)
-    labels = [textwrap.fill(str(key.get_label()), letters) for key in keys]
-    lines = max(tick.get_text().count("\n") for tick in axes.get_xticklabels())
-    drop = ScaledTranslation(0, -(2.9 + 1.2 * lines) * points / 72, figure.dpi_scale_trans)
-    across = figure.transFigure if owns_figure else axes.transAxes
-    place = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, 0),
-        "bbox_transform": blended_transform_factory(across, axes.transAxes) + drop,
-    }
-    for columns in range(min(len(keys), 4), 0, -1):
-        legend = axes.legend(keys, labels, ncols=columns, frameon=False, handlelength=2.4, **place)
-        width, height = legend.get_window_extent().size / figure.dpi
-        if width <= room:
-            break
-    if owns_figure:
-        figure.set_figheight(figure.get_figheight() + height)
-
-
 def _dashes(number: int) -> Any:
     dots = number - len(DASHES) + 2
     return DASHES[number] if number < len(DASHES) else (0, (5, 1.5, *(1, 1.5) * dots))
-
-
-def _inches(axes: Axes) -> float:
-    return axes.bbox.width / axes.figure.dpi
 
 
 def _is_number(values: pd.Series) -> bool:

@@ -66,15 +66,11 @@ class Style:
             "text.usetex": False,
         }
 
-    def bind(self, figure: Figure) -> None:
-        """Make the figure's `savefig` keep the style, since fonts are embedded only then."""
-        figure.savefig = partial(_save, figure, self.rc)  # type: ignore[method-assign]
-
 
 STYLES = {
     "ieee": Style(3.5, 2.3, 8, SERIF),
     "springer": Style(84 / 25.4, 2.2, 7, SANS),
-    "slides": Style(10, 4.8, 16, SANS),
+    "slides": Style(10, 4.4, 14, SANS),
 }
 
 
@@ -82,6 +78,11 @@ def as_style(name: object) -> Style:
     if not isinstance(name, str) or name not in STYLES:
         raise ValueError(f"style must be one of {', '.join(STYLES)}, not {name!r}")
     return STYLES[name]
+
+
+def bind(figure: Figure, rc: dict[Any, Any]) -> None:
+    """Make the figure's `savefig` keep these settings, since fonts are embedded only then."""
+    figure.savefig = partial(_save, figure, rc)  # type: ignore[method-assign]
 
 
 def _save(figure: Figure, rc: dict[Any, Any], /, *args: Any, **options: Any) -> None:
