@@ -26,9 +26,17 @@ class TableRecord(BaseModel):
     columns: dict[str, Annotated[Column, Field(discriminator="kind")]]
 
 
+class Drawing(BaseModel):
+    """A drawing function of this package, as ``module:name``, and its options as JSON."""
+
+    function: str
+    options: str = "{}"
+
+
 class FigureRecord(BaseModel):
     caption: str
     tables: list[str]
+    drawing: Drawing | None = None  # None for a function of the user's own
 
 
 class Products(BaseModel):

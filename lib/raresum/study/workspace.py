@@ -50,11 +50,10 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import HTML, Image, display
@@ -63,6 +62,9 @@ from pydantic import BaseModel
 
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
 from raresum.study.errors import MissingTablesError
+from raresum.study.journal.drawings import drawing_of
+from raresum.study.journal.files import STABLE_METADATA, rendered
+from raresum.study.journal.sweeps import draw_sweep, usual_columns
 from raresum.study.pipeline.stored import read_table
 from raresum.study.records import (
     ASSIGNMENT_VARIABLE,
@@ -76,21 +78,25 @@ from raresum.study.records import (
     table_path,
 )
 from raresum.study.scratch import Scratch
+from raresum.sweeps.sweep import Sweep
 
 __all__ = ["Column", "Deterministic", "Sampled", "Timing", "Workspace", "read_table"]
 
 Model = TypeVar("Model", bound=BaseModel)
 Result = TypeVar("Result")
 
-PRINT_DPI = 200
 SCREEN_DPI = 110
-STABLE_METADATA = {"pdf": {"CreationDate": None}, "png": {"Software": None}}
 
 
 class Workspace:
-    """One notebook's view of the study's files, random streams and workers."""
+    """Where a notebook saves its tables and figures, and gets its random streams and workers.
 
-    def __init__(self, *, seed: int, quick: bool) -> None:
+    What it saves, `raresum verify` can check and `raresum figures` can redraw. Under
+    `raresum reproduce` the files go to that run's folder, and otherwise to ``build/scratch``.
+    `quick` is for a notebook to read back, and to shorten its runs by.
+    """
+
+    def __init__(self, *, seed: int = 1, quick: bool = False) -> None:
         self.seed = seed
         self.quick = quick or os.environ.get("RARESUM_QUICK") == "1"
         given = os.environ.get(ASSIGNMENT_VARIABLE)
@@ -127,12 +133,23 @@ class Workspace:
         return np.random.default_rng([self.seed, *label.encode()])
 
     def save(
-        self, name: str, table: pd.DataFrame, description: str, columns: Mapping[str, Column]
+        self,
+        name: str,
+        table: pd.DataFrame | Sweep,
+        description: str,
+        columns: Mapping[str, Column] | None = None,
     ) -> pd.DataFrame:
         """Write ``data/<name>.csv``, without the index, and return it as it reads back.
 
         ``columns`` documents every column. Other entries are ignored, so tables may share it.
+        The result of `sweep` or of its `solve` needs none. Without it, any other column counts as
+        one that a rerun must repeat.
         """
+        if isinstance(table, Sweep):
+            table, columns = table.table, {**usual_columns(table.table), **(columns or {})}
+        elif not isinstance(table, pd.DataFrame):
+            raise TypeError(f"table must be a sweep or a DataFrame, not {type(table).__name__}")
+        columns = usual_columns(table) if columns is None else columns
         record = TableRecord(description=description, columns=_documented(table, columns))
         path = self._file(table_path(_checked(name)))
         table.to_csv(path, index=False, lineterminator="\n")
@@ -157,19 +174,38 @@ class Workspace:
     ) -> None:
         """Call ``draw`` on the stored ``tables``, save its figure as PDF and PNG, and show it."""
         _checked(name)
-        figure = draw(*map(self.load, tables))
-        for extension, metadata in STABLE_METADATA.items():
-            path = self._file(figure_path(name, extension))
-            figure.savefig(path, dpi=PRINT_DPI, metadata=metadata)
-        preview = io.BytesIO()
+        figure, preview = draw(*map(self.load, tables)), io.BytesIO()
         figure.savefig(preview, format="png", dpi=SCREEN_DPI, metadata=STABLE_METADATA["png"])
-        plt.close(figure)
-        self._products.figures[name] = FigureRecord(caption=caption, tables=list(tables))
+        for file, content in rendered(figure, name).items():
+            self._file(figure_path(*file.split("."))).write_bytes(content)
+        record = FigureRecord(caption=caption, tables=list(tables), drawing=drawing_of(draw))
+        if self._scratch:
+            label = self._file(figure_path(name, "json"))
+            label.write_text(record.model_dump_json(indent=1) + "\n", encoding="utf-8")
+        self._products.figures[name] = record
         self._report()
         display(Image(preview.getvalue(), alt=caption))
         number = re.match(r"fig0*(\d+)", name)
         lead = f"<b>Figure {number[1]}.</b> " if number else ""
         display(HTML(f'<p class="figure-caption">{lead}{html.escape(caption)}</p>'))
+
+    def plot(
+        self,
+        name: str,
+        table: str,
+        x: str,
+        y: str = "value",
+        *,
+        caption: str,
+        xlabel: str = "",
+        ylabel: str = "",
+    ) -> None:
+        """Draw a saved sweep as its own `plot` does, and save the figure as `figure` does.
+
+        ``xlabel`` and ``ylabel`` replace the names of the columns, and may hold ``$formulas$``.
+        """
+        draw = partial(draw_sweep, x=x, y=y, xlabel=xlabel, ylabel=ylabel)
+        self.figure(name, draw, [table], caption)
 
     @cached_property
     def executor(self) -> Executor | None:

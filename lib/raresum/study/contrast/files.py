@@ -1,24 +1,16 @@
 """What ``compare --out`` writes. It replaces its own earlier files, and no others."""
 
-import hashlib
-import io
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from raresum.study.contrast.figures import draw
 from raresum.study.contrast.runs import Contrast
-from raresum.study.errors import InputError
+from raresum.study.journal.files import rendered, replace_own
 from raresum.study.pipeline.summary import CLAIMS
-from raresum.study.records import has_hash
-from raresum.study.style import RC
-from raresum.study.workspace import PRINT_DPI, STABLE_METADATA
 
-LEDGER = ".raresum/compare.json"
 MOST_PANELS = 12  # a figure with more would not fit a page
 LONGEST_LEGEND = 45  # characters: two entries fit across a figure
 RESULT_COLUMNS = ["table", "series", "axis", "at", "quantity", "value"]
@@ -32,28 +24,8 @@ def write(contrast: Contrast, out: Path) -> int:
         "verdicts.csv": _csv(contrast, list(_verdicts(contrast)), VERDICT_COLUMNS),
         **dict(_figures(contrast)),
     }
-    ours = _earlier_files(out)
-    for path in (out / name for name in files):
-        if path.is_symlink() or (path.exists() and path not in ours):
-            raise InputError(f"{path} is not as `compare` left it: move it away, or change --out")
-    (out / LEDGER).parent.mkdir(parents=True, exist_ok=True)
-    for path in ours:
-        path.unlink()
-    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    (out / LEDGER).write_text(json.dumps(hashes), encoding="utf-8")
-    for name, content in files.items():
-        (out / name).write_bytes(content)
+    replace_own(out, files, "compare")
     return sum(name.endswith(".png") for name in files)
-
-
-def _earlier_files(out: Path) -> list[Path]:
-    try:
-        hashes = dict(json.loads((out / LEDGER).read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return []
-    return [
-        path for path in out.iterdir() if path.name in hashes and has_hash(path, hashes[path.name])
-    ]
 
 
 def _results(contrast: Contrast) -> Iterator[dict[str, Any]]:
@@ -88,9 +60,4 @@ def _figures(contrast: Contrast) -> Iterator[tuple[str, bytes]]:
         if not 0 < len(sloped) <= MOST_PANELS:
             continue
         figure = draw(sloped, {run: _legend(contrast, run) for run in contrast.runs})
-        for extension, metadata in STABLE_METADATA.items():
-            content = io.BytesIO()
-            with plt.rc_context(RC):
-                figure.savefig(content, format=extension, dpi=PRINT_DPI, metadata=metadata)
-            yield f"{table}.{extension}", content.getvalue()
-        plt.close(figure)
+        yield from rendered(figure, table).items()

@@ -1,0 +1,1 @@
+"""`raresum figures`: stored tables as a journal's figures and LaTeX tables."""
