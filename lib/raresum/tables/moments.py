@@ -4,6 +4,7 @@ import numpy as np
 
 from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.quadrature import integrate
+from raresum.tables.frame import Frame
 from raresum.tables.table import Piece, Table
 
 FLAT = 1e-9  # an integrand that falls more slowly than this, in z, does not fall
@@ -26,19 +27,23 @@ def spread_of(table: Table, tolerance: float) -> tuple[float, float]:
     bulk = [piece.copies.take(0).x(np.array(piece.density.outline.peak)) for piece in table.pieces]
     centre = float(np.append(bulk, table.atoms.values)[0])
     mass = np.exp(table.log_mass)
-    mean = float(centre + moment(table, centre, 1, tolerance) / mass)
-    return mean, float(moment(table, mean, 2, tolerance) / mass) if np.isfinite(mean) else np.inf
+    offset = float(moment(table, centre, 1, tolerance) / mass)
+    if not np.isfinite(mean := centre + offset):
+        return mean, np.inf
+    rounding = (mean - centre) - offset
+    return mean, float(moment(table, mean, 2, tolerance) / mass - rounding**2)
 
 
 def _log_parts(piece: Piece, centre: float, order: float, tolerance: float) -> Array:
     """Return the logarithms of E|X - centre|^order over the X above the centre, and below it."""
-    curve, copies, sign = piece.density.curve, piece.copies, piece.frame.sign
+    curve, sign = piece.density.curve, piece.frame.sign
+    copies = Frame(piece.copies.start - centre, piece.copies.end - centre, piece.frame.unit)
     size = len(piece.shifts)
-    crossing = np.clip(copies.z(np.array(centre)), curve.edges[0], curve.edges[-1])[:, None]
+    crossing = np.clip(copies.z(np.array(0.0)), curve.edges[0], curve.edges[-1])[:, None]
     edges = np.vstack([np.maximum(curve.edges, crossing), np.minimum(curve.edges, crossing)])
 
     def log_integrand(row: Indices, z: Array) -> Array:
-        log_gap = np.log(np.abs(copies.take(row % size).x(z) - centre))
+        log_gap = np.log(np.abs(copies.take(row % size).x(z)))
         log_gap = np.where(log_gap < np.inf, log_gap, z + piece.frame.log_unit)
         return curve.by_column(z) + order * log_gap
 

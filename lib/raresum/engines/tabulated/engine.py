@@ -7,7 +7,7 @@ does not depend on what was asked before.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +16,12 @@ from raresum import progress
 from raresum.engines import errors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Computable, Engine, Reading, Value
 from raresum.engines.tabulated.expectation import LEAK, Expectation
+from raresum.engines.tabulated.offsets import BLUR, are_exact, is_crowded, is_far
 from raresum.engines.tabulated.quantiles import quantiles
 from raresum.numerics.arrays import Array, Mask, log_shares, log_sum, quiet_numpy
-from raresum.payoffs import Payoff
-from raresum.tables.atoms import TooRough
+from raresum.numerics.ties import TIE
+from raresum.payoffs import Composed, Payoff, Tail
+from raresum.tables.atoms import NO_ATOMS, TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.fitting import Accuracy
@@ -41,11 +43,17 @@ SLACK = 10.0  # a check fails when it is off by so many times the error aimed at
 
 @dataclass(frozen=True)
 class Rung:
-    """A table, and by how much it misses the facts that are known without it."""
+    """A table, and by how much it misses the facts that are known without it.
+
+    If it `is_blurred`, rounding may have moved a density by a notable share of its width. If it
+    `is_garbled`, rounding has done more: joined its atoms, or moved offsets that then cancelled.
+    """
 
     table: Table
     accuracy: Accuracy
     inconsistency: float
+    is_blurred: bool
+    is_garbled: bool
 
 
 class _Found(NamedTuple):
@@ -55,6 +63,9 @@ class _Found(NamedTuple):
     levels: Array
     flawed: Array
     loose: Mask
+
+
+Read = Callable[[Table, Array], _Found]
 
 
 def _share(error: float, terms: float) -> float:
@@ -82,14 +93,23 @@ class Tabulated(Engine):
         if number not in self._rungs:
             accuracy = Accuracy(self.depth(number), self.tolerance)
             try:
+                builder = Builder(accuracy, self.patience, hasty=self.hasty)
                 with progress.Bar(" tables"):
-                    table = Builder(accuracy, self.patience, hasty=self.hasty).table(self.law)
-                self._rungs[number] = Rung(table, accuracy, self._inconsistency(table))
+                    table = builder.table(self.law)
+                self._rungs[number] = self._checked(table, builder)
             except (TooRough, ArithmeticError):
                 self._rungs[number] = None
         if (rung := self._rungs[number]) is None:
             raise TooRough
         return rung
+
+    def _checked(self, table: Table, builder: Builder) -> Rung:
+        missed, blurred = self._inconsistency(table), is_far(table)
+        cancelled = missed > 0 and not blurred and any(map(is_far, builder.tables))
+        garbled = cancelled or is_crowded(table, self.law)
+        if (blurred or garbled) and are_exact(builder.tables):
+            blurred = garbled = False
+        return Rung(table, builder.accuracy, missed, blurred, garbled)
 
     @quiet_numpy
     def _inconsistency(self, table: Table) -> float:
@@ -101,7 +121,7 @@ class Tabulated(Engine):
         if known and 0 < known.variance < np.inf:
             mean, variance = spread_of(table, self.tolerance)
             # Far from 0, a float's own rounding is a share of the spread.
-            rounding = 1e-12 * abs(known.mean) / np.sqrt(known.variance) + known.error
+            rounding = TIE * abs(known.mean) / np.sqrt(known.variance) + known.error
             misses += [
                 abs(mean - known.mean) / np.sqrt(known.variance) - rounding,
                 abs(variance / known.variance - 1) - rounding,
@@ -110,10 +130,14 @@ class Tabulated(Engine):
         return worst if worst > SLACK * self.error else 0.0
 
     @quiet_numpy
-    def _read(self, read: Callable[[Table, Array], _Found], asked: Array, limit: float) -> Reading:
-        """Answer each question from the first rung that holds it, down to exp(-limit)."""
+    def _read(self, read: Read, asked: Array, limit: float, *, at_places: bool = True) -> Reading:
+        """Answer each question from the first rung that holds it, down to exp(-limit).
+
+        Questions `at_places` are about the densities at the values `asked`.
+        """
         values, wanted = np.full(asked.size, np.nan), np.zeros(asked.size, int)
-        causes = errors.SHALLOW, errors.FLAWED, errors.LOOSE, errors.INCONSISTENT, errors.ROUGH
+        causes = [errors.SHALLOW, errors.FLAWED, errors.LOOSE, errors.INCONSISTENT]
+        causes += [errors.ROUNDED, errors.ROUGH]
         found_errors, number = np.zeros((len(causes), asked.size)), 0
         while (wanted >= number).any():
             if (now := wanted == number).any():
@@ -131,7 +155,12 @@ class Tabulated(Engine):
                 flawed = np.where(seen | (limit > FLOAT_DEPTH), found.flawed + rung.table.doubt, 0)
                 loose = np.exp(np.where(found.loose, rung.table.loose.log_mass + levels, -np.inf))
                 values[now] = found.values
-                found_errors[:4, now] = shallow, flawed, loose, seen * rung.inconsistency
+                missed = seen * rung.inconsistency * _leverage(levels)
+                found_errors[:4, now] = shallow, flawed, loose, missed
+                if rung.is_garbled:
+                    found_errors[4, now] = np.inf
+                elif rung.is_blurred and at_places:
+                    found_errors[4, now] = seen * _blur(read, rung.table, asked[now])
                 deeper = (shallow > self.error / SLACK) & (rung.accuracy.depth < MAX_DEPTH)
                 deeper |= (loose > self.error) & (rung.accuracy.depth < FLOAT_DEPTH)
                 # Past a table's end, its straight continuation falls too slowly, if anything.
@@ -164,7 +193,7 @@ class Tabulated(Engine):
             levels = np.minimum(-values, FLOAT_DEPTH)
             return _Found(values, levels, 0 * x, (x >= table.loose.low) & (x <= table.loose.high))
 
-        return self._read(read, x, FLOAT_DEPTH)
+        return self._read(read, x, FLOAT_DEPTH, at_places=False)
 
     def log_density(self, x: Array, *, depth: float) -> Reading:
         def read(table: Table, x: Array) -> _Found:
@@ -212,17 +241,26 @@ class Tabulated(Engine):
             tails = self._tails(table, x, (log_odds > 0).astype(int), closed=True)
             return tails._replace(values=x, levels=np.abs(log_odds))
 
-        return self._read(read, log_odds, MAX_DEPTH)
+        return self._read(read, log_odds, MAX_DEPTH, at_places=False)
 
+    @quiet_numpy
     def expectation(self, payoff: Payoff) -> Value:
-        found, inconsistency = self.integrated(payoff)
-        value = found.value
-        if inconsistency > value.error and not value.infinite:
-            return value._replace(error=inconsistency, cause=errors.INCONSISTENT)
-        return value
+        found, rung = self.integrated(payoff)
+        if (value := found.value).infinite:
+            return value
+        missed = rung.inconsistency * float(_leverage(min(abs(value.log_abs), FLOAT_DEPTH)))
+        doubts = {value.cause: value.error, errors.INCONSISTENT: missed}
+        # An event is placed on the table exactly, whereas a function sees rounded sums.
+        if rung.is_garbled:
+            doubts[errors.ROUNDED] = np.inf
+        elif rung.is_blurred if isinstance(payoff, Tail) else is_far(rung.table):
+            moved = Expectation(rung.table, _nudged(payoff), rung.accuracy, self.law.support())
+            change = moved.sign * value.sign * np.exp(moved.log_abs - value.log_abs) - 1
+            doubts[errors.ROUNDED] = float(np.nan_to_num(abs(change)))
+        return value._replace(error=sum(doubts.values()), cause=max(doubts, key=doubts.__getitem__))
 
-    def integrated(self, payoff: Payoff, or_raise: bool = False) -> tuple[Expectation, float]:
-        """Return a payoff's integral on the first rung that holds it, and the rung's inconsistency.
+    def integrated(self, payoff: Payoff, or_raise: bool = False) -> tuple[Expectation, Rung]:
+        """Return a payoff's integral on the first rung that holds it, and that rung.
 
         If that rung is too rough, it is the integral on the last one before, `or_raise`.
         A payoff that is 0 all over that one always raises.
@@ -231,7 +269,7 @@ class Tabulated(Engine):
         while True:
             found = Expectation(rung.table, payoff, rung.accuracy, self.law.support())
             if not rung.accuracy.depth < min(found.wanted_depth, MAX_DEPTH):
-                return found, rung.inconsistency
+                return found, rung
             number += 1
             while self.depth(number) < min(found.least_depth, MAX_DEPTH):
                 number += 1
@@ -241,7 +279,7 @@ class Tabulated(Engine):
                 unseen = found.log_gross == -np.inf  # the payoff may begin past this rung
                 if unseen or (or_raise and not found.value.error < self.error):
                     raise
-                return found, rung.inconsistency
+                return found, rung
 
 
 class Hasty(Tabulated):
@@ -264,6 +302,24 @@ class Patient(Tabulated):
             return self._other.rung(number)
         except TooRough:
             return super().rung(number)
+
+
+def _leverage(levels: Array | float) -> Array:
+    """Return by how much a tail of exp(-levels) magnifies an error in the mean or the variance."""
+    return 2 + 2 * np.maximum(levels, 0)
+
+
+def _blur(read: Read, table: Table, x: Array) -> Array:
+    """Return the relative change of what the densities give, if rounding has moved them."""
+    densities = replace(table, atoms=NO_ATOMS)
+    own, *moved = (read(densities, x * (1 + way * BLUR)).values for way in (0, -1, 1))
+    return np.nan_to_num(np.abs(np.expm1(np.array(moved) - own)), posinf=np.inf).max(axis=0)
+
+
+def _nudged(payoff: Payoff) -> Payoff:
+    if isinstance(payoff, Tail):
+        return replace(payoff, threshold=payoff.threshold * (1 + BLUR))
+    return Composed(payoff, lambda s: s * (1 + BLUR), payoff.jumps / (1 + BLUR))
 
 
 def _limit(last: Array, before: Array) -> tuple[Array, Array]:
