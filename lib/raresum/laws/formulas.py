@@ -6,15 +6,20 @@ SciPy's tail functions and quantiles can be silently wrong far out, so no answer
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import integrate, stats
 
+from raresum.laws.stable import Stable
 from raresum.numerics.arrays import Array
 
-USUAL_COUNTS = stats.poisson, stats.binom, stats.nbinom, stats.geom
+STAND_INS = {  # SciPy's new-style laws, and the classic forms that keep more digits or are faster
+    "Binomial": lambda law: stats.binom(law.n, law.p),
+    "Normal": lambda law: stats.norm(law.mu, law.sigma),
+    "Uniform": lambda law: stats.uniform(law.a, law.b - law.a),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,7 @@ class Formula:
     def shape_key(self) -> tuple[Any, ...] | None:
         """A key that is equal for equal X, if the family is known to hide no state."""
         family = self.family
-        # Our fading laws name their shape.
+        # Our own families name their shape.
         shape: Any = getattr(family, "identity", None)
         shape = (family.a, family.b) if scipy_name(family) else shape
         return None if shape is None else (type(family), shape, self.shapes)
@@ -109,8 +114,8 @@ def formulas_of(law: Any) -> list[Formula] | Formula:
         raise TypeError(f"is the class {law.__name__}; call it with its parameters")
     if not (hasattr(law, "logpdf") and hasattr(law, "support")):
         raise TypeError(f"must be a SciPy law, such as stats.gamma(2), or a number, not {law!r}")
-    if is_discrete(law) and (usual := _usual_count(law)) is not None:
-        return formulas_of(usual)
+    if (classic := _classic_form(law)) is not None:
+        return formulas_of(classic)
     if np.ndim(law.support()[0]):
         raise ValueError("has array parameters; give one law per term")
     # Shifted by SciPy, a density would lose the digits beside its pole.
@@ -119,15 +124,14 @@ def formulas_of(law: Any) -> list[Formula] | Formula:
     return _checked(Formula(law))
 
 
-def _usual_count(law: Any) -> Any:
-    """Return the classic form of a new-style law that is one of the usual counts."""
-    for family in USUAL_COUNTS:
-        shapes = [getattr(law, name, None) for name in _shape_names(family)]
-        if all(shape is not None for shape in shapes):
-            classic = family(*shapes)
-            points = np.add.outer(np.arange(3), np.floor(classic.mean()))
-            if np.allclose(law.pmf(points), classic.pmf(points), rtol=1e-6, atol=0):
-                return classic
+def _classic_form(law: Any) -> Any:
+    """Return the classic law that a new-style one is known to be, by its class and not its values."""
+    name = type(law).__name__
+    if name in STAND_INS and type(law) is getattr(stats, name, None):
+        return STAND_INS[name](law)
+    family = getattr(getattr(law, "_pmf_formula", None), "__self__", None)  # of make_distribution
+    if scipy_name(family) and is_discrete(family):
+        return family(*(getattr(law, shape) for shape in _shape_names(family)))
     return None
 
 
@@ -146,11 +150,38 @@ def _classic(family: Any, law: Any) -> list[Formula] | Formula:
     if law is not family:
         given |= dict(zip([*names, "loc", "scale"], law.args, strict=False)) | law.kwds
     values = [given[name] for name in (*names, "loc", "scale")]
+    if any(map(np.ma.is_masked, values)):
+        raise ValueError("has masked parameters: drop them with .compressed()")
     if all(isinstance(value, float) or not np.ndim(value) for value in values):
-        *shapes, loc, scale = map(float, values)
-        return _checked(Formula(family, tuple(shapes), loc, scale))
+        return _placed(family, *map(float, values))
     rows = np.array(np.broadcast_arrays(*values), float).reshape(len(values), -1).T.tolist()
-    return [_checked(Formula(family, tuple(shapes), loc, scale)) for *shapes, loc, scale in rows]
+    return [_placed(family, *row) for row in rows]
+
+
+def _placed(family: Any, *parameters: float) -> Formula:
+    *shapes, loc, scale = parameters
+    formula = _checked(Formula(family, tuple(shapes), loc, scale))
+    name = scipy_name(family)
+    if name == "vonmises":
+        raise ValueError(
+            "is vonmises, which lives on a circle, so its density repeats along the line. "
+            "Use vonmises_line for one turn of it"
+        )
+    return _stable(formula) if name == "levy_stable" else formula
+
+
+def _stable(given: Formula) -> Formula:
+    """Return `levy_stable` as a plain shift and scaling, in either of SciPy's conventions."""
+    (alpha, beta), is_default = given.shapes, given.family.parameterization == "S1"
+    if alpha == 2:
+        return Formula(stats.norm, (), given.loc, given.scale * 2**0.5)
+    if alpha == 1 and not beta:
+        return Formula(stats.cauchy, (), given.loc, given.scale)
+    if alpha == 1:
+        shift = 2 / np.pi * np.log(given.scale) if is_default else 0.0
+    else:
+        shift = 0.0 if is_default else -np.tan(np.pi * alpha / 2)
+    return replace(given, family=Stable(), loc=float(given.loc + beta * given.scale * shift))
 
 
 def _require_a_formula(family: Any) -> None:

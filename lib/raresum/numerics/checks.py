@@ -14,6 +14,7 @@ from raresum.numerics.arrays import Array, log_sum
 def real(name: str, value: Any, *, finite: bool = True) -> float:
     """Return a real number that is not NaN."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
+        unmasked(name, value)
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
@@ -45,8 +46,20 @@ def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     return int(value)
 
 
+def unmasked(name: str, values: Any) -> None:
+    """Refuse masked entries, which NumPy would silently replace by what lies under the mask."""
+    nested = isinstance(values, list | tuple) and values and isinstance(values[0], np.ndarray)
+    for part in values if nested else [values]:
+        if hasattr(part, "mask") and np.ma.is_masked(part):
+            raise ValueError(
+                f"{name} has masked entries: drop them with .compressed(), or give them a value "
+                "with .filled(value)"
+            )
+
+
 def floats(name: str, values: Any) -> Array:
     """Return real numbers as an array. Python's integers may be too long for NumPy's."""
+    unmasked(name, values)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -38,7 +38,7 @@ class Function(Payoff):
     def unchecked(self, s: Array) -> Array:
         s = np.asarray(s, float)
         try:
-            values = np.asarray(self.function(s.flatten()))
+            values = np.asanyarray(self.function(s.flatten()))
         except (TypeError, ValueError) as error:
             raise TypeError(
                 "payoff must be vectorised, taking an array of sums, as np.maximum and np.where "
@@ -50,7 +50,8 @@ class Function(Payoff):
             raise ValueError(
                 f"payoff must return one value per sum: {s.size} sums gave shape {values.shape}"
             )
-        return np.broadcast_to(values.astype(float), s.size).reshape(s.shape)
+        numbers = np.ma.filled(values.astype(float), np.nan)
+        return np.broadcast_to(numbers, s.size).reshape(s.shape)
 
     def _is_constant(self, value: np.ndarray) -> bool:
         """Tell `lambda s: 1` from a reduction such as `np.sum`."""
