@@ -36,6 +36,7 @@ from raresum.tables.table import Loose, Piece, Table
 
 FAR = 1e12  # stands for an infinite z or log-odds, so that straight lines stay finite
 UNEXPLAINED = 2e-9  # a survey's own error in a density's mass is less than this
+CRAMPED = 1e-9  # of an end's size: mass that lies closer to it has few digits left for its place
 SUSPECT, REFUSED = 1e-6, 1e-3  # errors in that mass past which we look again, and give up
 
 
@@ -95,7 +96,7 @@ class Continuous(Law):
         own: Formula | None,
         flaws: Flaws,
     ) -> Continuous:
-        for pieces in surveys(log_pdf, *support, hints):
+        for pieces in surveys(log_pdf, *support, hints, wary=own is not None):
             mass = float(sum(np.exp(piece.density.log_mass) for piece in pieces))
             strict = own is not None and not any(map(_has_blurred_end, pieces))
             cap = own.mass_past_the_end() if own and 1 - mass > UNEXPLAINED else 0.0
@@ -103,10 +104,7 @@ class Continuous(Law):
             if abs(1 - mass - cap) < (UNEXPLAINED if strict else SUSPECT):
                 break
         if not abs(missing := 1 - mass - cap) < REFUSED:
-            lower, upper = support
-            raise ValueError(
-                f"its density integrates to {mass:.6g}, not 1, over ({lower:g}, {upper:g})"
-            )
+            raise ValueError(_why_not_a_law(log_pdf, support, mass))
 
         sides = []
         for piece in pieces:
@@ -295,6 +293,17 @@ class LogNormal(Continuous):
     @quiet_numpy
     def _score(self, x: Array) -> Array:
         return (np.log(np.maximum(x, 0)) - self.mu) / self.sigma
+
+
+def _why_not_a_law(log_pdf: Curve, support: tuple[float, float], mass: float) -> str:
+    for end, way in zip(support, (1, -1), strict=True):
+        gap = CRAMPED * abs(end)
+        if 0 < gap < np.inf and log_pdf(np.array([end + way * gap / 1e3]))[0] + np.log(gap) > 0:
+            return (
+                f"its mass lies within about {gap:.0e} of its end at {end:g}, too close for "
+                "floating point to resolve. Give the law of the distance from that end"
+            )
+    return f"its density integrates to {mass:.6g}, not 1, over ({support[0]:g}, {support[1]:g})"
 
 
 def _has_blurred_end(piece: Piece) -> bool:

@@ -12,7 +12,9 @@ from raresum.tables.frame import Frame
 
 REACH = 690.0  # |ln x| up to which a formula is tried
 ZOOM, ZOOMS = np.linspace(0, 1, 33), 12  # so many zooms of 32 times each exhaust a float's digits
-SURELY_CUT = -200.0  # above this level, no overflow or underflow in a formula makes it vanish
+SUBNORMAL_LEVELS = -200.0  # a formula that fails below this level has had subnormal numbers in it
+SEEN_IN_MASS = -20.0  # a formula that vanishes wrongly above this level leaves the total short of 1
+FADE = 1e-9  # in z: a density that falls by a nat within this of its end falls to 0 there
 IMPOSSIBLE = 100.0  # no density of z is this high, so its formula has overflowed
 SUBNORMAL = -700.0  # below this level, a formula for the density itself runs out of digits
 SUBNORMAL_SPAN = 45.0  # nats from where floats end up to where they have all their digits
@@ -85,7 +87,9 @@ def resolvable(frame: Frame, peak: float) -> Array:
     return np.array([log_gaps[0], -log_gaps[1] if frame.bounded else REACH - max(log_unit, 0)])
 
 
-def find_end(raw: SoundDensity, z: Array, values: Array, peak: float, side: int) -> End:
+def find_end(
+    raw: SoundDensity, z: Array, values: Array, peak: float, side: int, hints: Array
+) -> End:
     """Find the left (0) or right (1) end, from a sorted scan of the log-density."""
     last = np.flatnonzero(values > -MAX_DEPTH)[-side]
     beyond = np.clip(last + 2 * side - 1, 0, z.size - 1)
@@ -94,13 +98,16 @@ def find_end(raw: SoundDensity, z: Array, values: Array, peak: float, side: int)
         end, outside = _frontier(raw, z[last], end, -2 * MAX_DEPTH)
         level, x = raw(np.array([end]))[0], raw.frame.x(np.array([outside]))
         if raw.log_pdf(x)[0] == -np.inf and abs(end - peak) < FAR_FROM_PEAK and level > SUBNORMAL:
-            typed = np.isclose(float(f"{x[0]:.{TYPED_DIGITS}g}"), x[0], rtol=1e-13, atol=0)
-            if level > SURELY_CUT or typed:
+            meant = np.append(hints, float(f"{x[0]:.{TYPED_DIGITS}g}"))
+            fades = raw(np.array([end + FADE * np.sign(peak - end)]))[0] > level + 1
+            if level > SEEN_IN_MASS or fades or np.isclose(meant, x, rtol=1e-13, atol=0).any():
                 return End(end, is_real=True)
-            doubt = 1.0  # the law may end here, or only its formula
-        if -MAX_DEPTH < level < SURELY_CUT:
+            doubt = 1.0  # the law may end here, or only a factor of its formula underflows
+        if -MAX_DEPTH < level < SUBNORMAL_LEVELS:
             sound = level + SUBNORMAL_SPAN
             end, _ = _frontier(raw, z[values > sound][-side], end, sound)
+        elif SUBNORMAL_LEVELS <= level < SEEN_IN_MASS:
+            end = _before_steps(raw, peak, end)
     return _continued(raw, _before_noise(raw, peak, end), peak, side, doubt)
 
 
@@ -111,6 +118,14 @@ def _frontier(raw: Curve, inside: float, outside: float, level: float) -> tuple[
         last = np.flatnonzero(raw(grid[:-1]) > level).max(initial=0)
         inside, outside = grid[last], grid[last + 1]
     return inside, outside
+
+
+def _before_steps(raw: Curve, peak: float, end: float) -> float:
+    """Move an end inward past the steps of a factor that is subnormal, though the density is not."""
+    edges = end + (peak - end) * np.linspace(0, 0.5, 200)
+    values = raw(COARSE.points(edges[:-1], edges[1:]).ravel()).reshape(-1, edges.size - 1)
+    smooth = COARSE.residual(values) < TAIL_NOISE
+    return float(edges[1 + (smooth[:-2] & smooth[1:-1] & smooth[2:]).argmax()])
 
 
 def _before_noise(raw: Curve, peak: float, end: float) -> float:

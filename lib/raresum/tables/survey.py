@@ -9,13 +9,23 @@ import numpy as np
 from raresum.numerics.arrays import Array, Curve, distinct, quiet_numpy
 from raresum.numerics.piecewise import Panels, fit
 from raresum.tables.density import MAX_DEPTH, Density
-from raresum.tables.ends import REACH, SURELY_CUT, ZOOM, ZOOMS, SoundDensity, find_end, resolvable
+from raresum.tables.ends import (
+    REACH,
+    SUBNORMAL_LEVELS,
+    ZOOM,
+    ZOOMS,
+    SoundDensity,
+    find_end,
+    resolvable,
+)
 from raresum.tables.fitting import Accuracy, Outline, spanning
 from raresum.tables.frame import Frame
+from raresum.tables.horizon import within_horizon
 from raresum.tables.table import Piece
 
 ACCURACY = Accuracy(depth=MAX_DEPTH, tolerance=1e-10)
 SCANS = (600, 20_000, 600_000)  # points per scan: a finer one follows when mass is missing
+GAPS = (1e5, 1e30, np.inf)  # the ratio of the ends of an empty stretch that each scan looks past
 LEVELS = (60, 400, 4e3, 1e5)  # depths at which a panel ends, so that none spans too many nats
 FAR = 2.0 ** np.arange(-10, 42)  # distances in z past a formula's ends, out to any depth
 NEAR = 2.0 ** np.arange(-42, 6, 0.5)  # distances in z from the peak, to resolve any width
@@ -39,12 +49,16 @@ class Source:
         return self.log_density(z) - self.log_mass
 
 
-def surveys(log_pdf: Curve, lower: float, upper: float, hints: Array) -> Iterator[list[Piece]]:
-    """Yield a density's pieces, from ever finer scans. Hints are notable x.
+def surveys(
+    formula: Curve, lower: float, upper: float, hints: Array, *, wary: bool = False
+) -> Iterator[list[Piece]]:
+    """Yield a density's pieces, from ever finer and wider scans. Hints are notable x.
 
     The whole line is two rays. No piece is normalised: each density tells its `log_mass`.
+    If `wary`, the formula is not called much farther out than it has shown any mass.
     """
-    for points in SCANS:
+    for points, gap in zip(SCANS, GAPS, strict=True):
+        log_pdf = within_horizon(formula, lower, upper, hints, gap) if wary else formula
         if lower > -np.inf:
             sides = [(1, lower, upper)]
         elif upper < np.inf:
@@ -101,7 +115,7 @@ def _survey(log_pdf: Curve, lower: float, upper: float, hints: Array, points: in
     values = raw(z)
     if not (values > -MAX_DEPTH).any():
         return None
-    left, right = (find_end(raw, z, values, peaks[0], side) for side in (0, 1))
+    left, right = (find_end(raw, z, values, peaks[0], side, hints) for side in (0, 1))
     if left.is_real or right.is_real:  # the density ends before its stated support does
         lower, upper = (
             _nearest(frame.x(np.array([end.z]))[0], hints) if end.is_real else stated
@@ -171,7 +185,7 @@ def _breaks(panels: Panels, known: Array) -> Array:
     """Add to the known breaks the points on which the halving closed in: jumps, kinks, poles."""
     key = np.pad(panels.halvings + panels.residuals / (1 + panels.residuals), 1)
     found = (key[1:-1] > key[:-2]) & (key[1:-1] >= key[2:]) & (panels.halvings > BREAK_HALVINGS)
-    found &= panels.values.max(axis=0) > 3 * SURELY_CUT  # deeper, subnormal numbers step too
+    found &= panels.values.max(axis=0) > 3 * SUBNORMAL_LEVELS  # deeper, subnormal numbers step too
     centres = (panels.edges[:-1] + panels.edges[1:])[found] / 2
     for centre in centres[np.argsort(-key[1:-1][found])]:
         if np.abs(known - centre).min(initial=1) > SAME_BREAK:
