@@ -125,7 +125,7 @@ def formulas_of(law: Any) -> list[Formula] | Formula:
 
 
 def _classic_form(law: Any) -> Any:
-    """Return the classic law that a new-style one is known to be, by its class and not its values."""
+    """Return the classic law that a new-style one is known to be, from its class alone."""
     name = type(law).__name__
     if name in STAND_INS and type(law) is getattr(stats, name, None):
         return STAND_INS[name](law)

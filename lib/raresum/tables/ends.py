@@ -121,7 +121,7 @@ def _frontier(raw: Curve, inside: float, outside: float, level: float) -> tuple[
 
 
 def _before_steps(raw: Curve, peak: float, end: float) -> float:
-    """Move an end inward past the steps of a factor that is subnormal, though the density is not."""
+    """Move an end inward past the steps that a subnormal factor puts into a larger density."""
     edges = end + (peak - end) * np.linspace(0, 0.5, 200)
     values = raw(COARSE.points(edges[:-1], edges[1:]).ravel()).reshape(-1, edges.size - 1)
     smooth = COARSE.residual(values) < TAIL_NOISE
