@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -104,15 +104,19 @@ class Gaussian(BaseShape):
     def density(self) -> Density:  # type: ignore[override]
         return self.tabulated(ACCURACY)
 
-    @quiet_numpy
     def tabulated(self, accuracy: Accuracy) -> Density:
-        reach = self.sigma * np.sqrt(2 * np.append(accuracy.depth + SPARE_DEPTH, DROPS[0]))
-        edges = np.concatenate([-reach, [0], reach[::-1]])
-        panels = tabulate(self.log_density, edges, accuracy, edges.size)
-        return Density(panels, accuracy, Source(self.log_density), breaks=NOTHING)
+        return _standard_normal(accuracy).stretched(self.sigma, Source(self.log_density))
 
     def log_density(self, z: Array) -> Array:
         return -0.5 * (z / self.sigma) ** 2 - np.log(self.sigma * np.sqrt(2 * np.pi))
+
+
+@lru_cache(maxsize=32)
+def _standard_normal(accuracy: Accuracy) -> Density:
+    reach = np.sqrt(2 * np.append(accuracy.depth + SPARE_DEPTH, DROPS[0]))
+    edges, log_density = np.concatenate([-reach, [0], reach[::-1]]), Gaussian(1.0).log_density
+    panels = tabulate(log_density, edges, accuracy, edges.size)
+    return Density(panels, accuracy, Source(log_density), breaks=NOTHING)
 
 
 def _interpolate(function: Curve, edges: Array) -> Piecewise:
