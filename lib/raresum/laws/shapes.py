@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from raresum.numerics.arrays import EPSILON, Array, Curve, distinct, quiet_numpy, subdivide
-from raresum.numerics.piecewise import Piecewise, end_slopes, fit, invert
+from raresum.numerics.arrays import EPSILON, Array, Curve, quiet_numpy, subdivide
+from raresum.numerics.inverse import Inverse
+from raresum.numerics.piecewise import Piecewise, end_slopes, fit
 from raresum.numerics.rules import COARSE, FINE
 from raresum.tables.density import Density
 from raresum.tables.fitting import DROPS, NOTHING, Accuracy, Outline, spanning, tabulate
@@ -34,13 +35,19 @@ class BaseShape(ABC):
         density = self.density
         return _interpolate(density.log_odds, spanning(density.outline.points, density.edges))
 
+    def quantile(self, log_odds: Array) -> Array:
+        """Invert `log_odds`, with the straight lines that continue it past its ends."""
+        inverse, (first, last) = self._inverse, self.log_odds.slopes
+        past = log_odds - np.clip(log_odds, inverse.knots[0], inverse.knots[-1])
+        return inverse(log_odds) + np.where(past == 0, 0, past / np.where(past < 0, first, last))
+
     @cached_property
-    def quantile(self) -> Piecewise:
-        curve = self.log_odds
-        known = np.maximum.accumulate(curve(curve.edges))
-        return _interpolate(
-            lambda odds: invert(curve, curve.edges, known, odds, 0), distinct(known)
-        )
+    def _inverse(self) -> Inverse:
+        def read(z: Array) -> tuple[Array, Array]:
+            odds = self.log_odds(z)
+            return odds, ODDS_TOLERANCE / 10 * (1 + np.abs(odds))
+
+        return Inverse.fitted(read, self.log_odds.edges)
 
     @cached_property
     @quiet_numpy
