@@ -1,0 +1,75 @@
+"""A function of a law."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from raresum.laws.base import Law
+from raresum.laws.convert import as_law
+from raresum.laws.support import Support
+from raresum.numerics.arrays import Array
+from raresum.payoffs import Function
+from raresum.tables.builder import TRUE_TOLERANCE, Builder
+from raresum.tables.fitting import Accuracy
+from raresum.tables.mapping import Kind, Mapping
+from raresum.tables.table import Table
+
+STUDIED = Accuracy(depth=100.0, tolerance=TRUE_TOLERANCE)  # of the table that guides the study
+TRIED = 32  # draws at which a function must act on each value alone
+
+
+class _OfValues(Function):
+    name, argument = "function", "value"
+
+
+class Transform(Law):
+    def __init__(self, law: Law, function: Callable[[Array], Any]) -> None:
+        super().__init__(law)
+        self.law, self.function = law, _OfValues(function).unchecked
+        self._check_vectorised()
+        self.mapping = Mapping(self.function, law.usable_table(Builder(STUDIED)), law.support())
+        kinds = [stretch.kind for stretch in self.mapping.stretches]
+        self.has_atoms = law.has_atoms or Kind.LEVEL in kinds
+        self.has_density = Kind.RISING in kinds or Kind.FALLING in kinds
+
+    def __repr__(self) -> str:
+        return f"<function of {self.law!r}>"
+
+    def _check_vectorised(self) -> None:
+        x = self.law.rvs(TRIED, rng=0)
+        together, apart = self.function(x), [self.function(half) for half in (x[:0:-1], x[:1])]
+        if not np.allclose(together[::-1], np.concatenate(apart), 1e-9, 0, equal_nan=True):
+            raise ValueError(
+                "function must map each value by itself, but its result for one depends on the "
+                "others in the array, or on chance"
+            )
+
+    @cached_property
+    def extent(self) -> Support:
+        return Support.around(self.mapping.ends)
+
+    def table(self, builder: Builder) -> Table:
+        return self.mapping.applied(self.law.usable_table(builder), builder.accuracy)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        x = self.law.sample(size, rng)
+        return self.mapping.of_atoms(x) if self.has_atoms else self.function(x)
+
+
+def transform(law: Any, function: Callable[[Array], Any]) -> Law:
+    """Return the law of `function`(X), where X has the given law.
+
+    The function takes an array, and maps each value by itself. It may turn, jump and have poles,
+    in up to 100 monotone pieces. Where it is constant, the result has an atom. These are the bits
+    that four transmissions over Rayleigh fading carry together:
+
+    >>> import raresum as rs
+    >>> bits = rs.transform(rs.fading.rayleigh(100), lambda snr: np.log2(1 + snr))
+    >>> print(f"{rs.Sum([bits] * 4).cdf(2):.6e}")
+    4.705930e-09
+    """
+    if not callable(function) or isinstance(function, Law):
+        raise TypeError(f"function must be a function, such as np.log, not {function!r}")
+    return Transform(as_law(law, "law"), function)
