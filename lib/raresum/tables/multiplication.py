@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raresum.numerics.arrays import LOG_RANGE, Array, quiet_numpy
+from raresum.numerics.logarithms import log_log1p, log_one_less_exp
 from raresum.numerics.ties import times
 from raresum.tables.atoms import MAX_PAIRS, Atoms, TooRough
 from raresum.tables.builder import Builder
@@ -15,8 +16,6 @@ from raresum.tables.frame import Frame
 from raresum.tables.merge import MAX_MERGED, merged
 from raresum.tables.table import Loose, Piece, Table
 from raresum.tables.warp import warp
-
-LINEAR = -40.0  # below this logarithm, expm1 and log1p leave a number as it is
 
 
 @quiet_numpy
@@ -124,7 +123,7 @@ class _LogChart:
         plain, logarithm = (self._plain(z), z) if self.to_logarithm else (z, self._logarithm(z))
         first = self.logarithmic.log_gaps(logarithm)[0] + self.logarithmic.log_unit
         # On a ray, dz_plain / dy is 1 / (1 - exp(-gap)); an interval's other end adds its own.
-        rate = -_log_one_less_exp(first)
+        rate = -log_one_less_exp(first)
         if self.logarithmic.bounded:
             last = self.logarithmic.log_gaps(logarithm)[1] + self.logarithmic.log_unit
             rate = np.logaddexp(rate, -_log_expm1(last))
@@ -136,27 +135,18 @@ class _LogChart:
         first, last = (gap + self.logarithmic.log_unit for gap in self.logarithmic.log_gaps(z))
         if not self.logarithmic.bounded:
             return _log_expm1(first) + np.log(self.plain.start / abs(self.plain.unit))
-        return _log_one_less_exp(first) - _log_expm1(last)
+        return log_one_less_exp(first) - _log_expm1(last)
 
     def _logarithm(self, z: Array) -> Array:
         offset = np.log(abs(self.plain.unit) / self.plain.start)
         if not self.logarithmic.bounded:
-            return _log_log1p(z + offset) - self.logarithmic.log_unit
+            return log_log1p(z + offset) - self.logarithmic.log_unit
         first, last = (gap + offset for gap in self.plain.log_gaps(z))
-        return _log_log1p(first) - _log_log1p(last - np.logaddexp(0, first))
-
-
-def _log_one_less_exp(log_t: Array) -> Array:
-    """Return ln(1 - exp(-t))."""
-    return np.where(log_t < LINEAR, log_t, np.log(-np.expm1(-np.exp(log_t))))
+        return log_log1p(first) - log_log1p(last - np.logaddexp(0, first))
 
 
 def _log_expm1(log_t: Array) -> Array:
-    return np.exp(np.minimum(log_t, LOG_RANGE / 2)) + _log_one_less_exp(log_t)
-
-
-def _log_log1p(log_t: Array) -> Array:
-    return np.where(log_t < LINEAR, log_t, np.log(np.logaddexp(0, log_t)))
+    return np.exp(np.minimum(log_t, LOG_RANGE / 2)) + log_one_less_exp(log_t)
 
 
 def _warped(piece: Piece, accuracy: Accuracy, to_logarithm: bool) -> Piece:
