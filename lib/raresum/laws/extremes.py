@@ -99,7 +99,7 @@ class Extreme(Law):
 
 
 def _where_counts_matter(unlisted: Loose, term: Table) -> Loose:
-    """Counts past their list stand at its end. That matters where so many terms may all be below."""
+    """Counts past their list stand at its end, which matters where so many terms may all be low."""
     points = [term.atoms.values, *(p.copies.take(0).x(p.density.edges) for p in term.pieces)]
     x = np.concatenate(points)
     passed = term.log_tails(x, closed=True)[0][1] > np.log(FLOAT_DEPTH / unlisted.low)

@@ -30,8 +30,8 @@ FEW_COPIES = 8  # of densities, up to which each one's ends get a cut, and so ke
 LIGHT_REACH = 1e12  # a light tail is followed so many times further than its table goes
 NUDGE = 1e-9  # the relative step over which a function's slope at an atom is measured
 TOO_MANY = (
-    f"function turns, bends or jumps too often where the law has mass: the limit is {MAX_STRETCHES} "
-    "monotone pieces and about 1,000 steps. Rounding counts too, where it leaves few digits"
+    "function turns, bends or jumps too often where the law has mass: the limit is "
+    f"{MAX_STRETCHES} monotone pieces and about 1,000 steps. Coarse rounding makes steps too"
 )
 
 
@@ -226,7 +226,7 @@ def _spread(values: Array) -> float:
 
 def _beyond(log_guessed: float, log_rest: float) -> Flaws:
     """Return the flaws of a left tail whose mass is known, but not how it is spread."""
-    guessed = LEVELS > -log_guessed
+    guessed = -log_guessed < LEVELS
     return Flaws(
-        np.array([guessed, LEVELS < 2 - log_rest if log_guessed > -1 else 0 * LEVELS], float)
+        np.array([guessed, 2 - log_rest > LEVELS if log_guessed > -1 else 0 * LEVELS], float)
     )

@@ -25,7 +25,7 @@ OUTERMOST = 3000.0  # a v that is so far past floats that the chart may run stra
 
 
 class Continuation(NamedTuple):
-    """From u = `start` to `stop` the chart follows a `law`, if one was found, and then runs straight.
+    """From u = `start` to `stop` the chart follows a `law`, if any, and then it runs straight.
 
     `value` and `noise` are those at the start.
     """

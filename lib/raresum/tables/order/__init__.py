@@ -1,1 +1,1 @@
-"""Order statistics on tables: the greatest of independent terms, and the sum of the greatest few."""
+"""Order statistics on tables: the greatest term, and the sum of the greatest few."""

@@ -28,7 +28,7 @@ MOST_AT_ONCE = 50  # of the terms that are at or near the greatest value, and so
 
 @dataclass(frozen=True)
 class Field:
-    """All that compete. The numbers of `copies` add up, and apply to each row of their arguments."""
+    """All that compete. The numbers of `copies` add up, and hold for each row of the tails."""
 
     copies: Sequence[Copies]
 

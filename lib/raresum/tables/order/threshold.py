@@ -58,7 +58,7 @@ class Entrant:
 
 @quiet_numpy
 def top_sum(entrants: Sequence[Entrant], r: int, frame: Frame, accuracy: Accuracy) -> Piece | None:
-    """Return the density of the sum of the `r` greatest, where all terms are below the frame's top."""
+    """Return the density of the sum of the `r` greatest, with no term above the frame."""
     least = _Least(entrants, frame)
     weight = partial(least.log_density, r - 1)
     pivot = piece_of(weight, Source(weight), frame, accuracy, marks=least.reader.marks)
@@ -75,7 +75,7 @@ def top_sum(entrants: Sequence[Entrant], r: int, frame: Frame, accuracy: Accurac
 
 
 class _Least:
-    """The chances that one term is at v, that so many are above it, and that the others are below."""
+    """The chances that one term is at v, so many are above it, and the others are below."""
 
     def __init__(self, entrants: Sequence[Entrant], frame: Frame) -> None:
         self.frame, self.inside = frame, [own for own in entrants if own.piece]

@@ -122,7 +122,7 @@ class Ranking:
                     yield chosen, rest, sum(log(comb(self.copies[i], m)) for i, m in chosen.items())
 
     def _above(self, x: float, closed: bool, accuracy: Accuracy) -> dict[int, tuple[Table, float]]:
-        """Return the law and the log-chance of each term that can be above x, or at it if closed."""
+        """Return each term's law and log-chance above x, or from x on if `closed`."""
         found = {}
         for index, table in enumerate(self.tables):
             atoms = table.atoms[table.atoms.count_below(np.array(x), closed=not closed) :]
