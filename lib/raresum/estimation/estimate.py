@@ -8,12 +8,14 @@ import numpy as np
 
 from raresum import progress as bars
 from raresum.diagnostics import RareSumWarning, warn
+from raresum.estimation import quantiles
 from raresum.estimation.auto import prepare
 from raresum.estimation.conclusion import conclude
 from raresum.estimation.driver import Plan
 from raresum.estimation.readout import Readout
 from raresum.estimation.result import Estimate, exact
 from raresum.laws.convert import MAX_TERMS
+from raresum.payoffs.risk import RiskMeasure
 from raresum.sampling.base import Method
 from raresum.sampling.problem import Problem
 from raresum.sampling.registry import AUTO, as_method, require_fit
@@ -45,6 +47,7 @@ def estimate(
     payoff
         `below(t)`, `above(t)`, `at_least(t)`, `sinr_outage(...)`, or any vectorised function of
         the sum. A function of a vector sum takes an array whose last axis holds the components.
+        `quantile(p)`, `upper_quantile(p)` or `expected_shortfall(p)` asks for that number instead.
     method
         A method's name, or an object with its settings, such as `HrtSoc(mesh=50)`.
     rtol, confidence
@@ -80,14 +83,18 @@ def estimate(
     )
     chosen = None if isinstance(method, str) and method == AUTO else as_method(method)
     with bars.wanted(plan.progress):
-        problem = Problem.of(terms, payoff)
-        readout = Readout(is_probability=problem.payoff.is_probability)
+        if isinstance(payoff, RiskMeasure):
+            problem, readout, prepared = quantiles.pose(terms, payoff, chosen, plan)
+        else:
+            problem, prepared = Problem.of(terms, payoff), None
+            readout = Readout(is_probability=problem.payoff.is_probability)
         if (known := problem.known_value()) is None:
             _mind_the_length(problem)
-            return conclude(problem, *prepare(problem, chosen, plan), plan, readout, start)
+            prepared = prepared or prepare(problem, chosen, plan)
+            return conclude(problem, *prepared, plan, readout, start)
     if chosen:
         require_fit(chosen, problem)
-    return exact(known, chosen.name if chosen else AUTO)
+    return exact(readout.exact(known), chosen.name if chosen else AUTO)
 
 
 def _mind_the_length(problem: Problem) -> None:

@@ -36,6 +36,10 @@ class Readout:
         log_value = min(moments.log_abs_mean, 0 if self._is_probability else math.inf)
         return Summary(value, log_value, stderr, (low, high), moments.relative_variance)
 
+    def exact(self, mean: float) -> float:
+        """Return the number, given a mean that is known without sampling."""
+        return mean
+
     def width(self, moments: Moments, error: float, z: float) -> float:
         """Return how far the interval reaches from the number, over the number."""
         return z * error

@@ -25,7 +25,7 @@ REMOTE_CHUNKS = 8  # chunks per task there, to repay sending the sampler
 
 def _draw(sampler: Sampler, seed: list[int], chunks: Sequence[Chunk]) -> list[Moments]:
     return [
-        Moments.of(sampler.draw(size, np.random.default_rng([*seed, number])))
+        Moments.of(sampler.draw(size, np.random.default_rng([*seed, number])), sampler.edges)
         for number, size in chunks
     ]
 

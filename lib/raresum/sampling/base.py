@@ -18,6 +18,7 @@ class Draws(NamedTuple):
     log_abs: Array
     signs: Array | None = None
     log_weights: Array | None = None  # given by a sampler that wants its largest ones kept
+    sums: Array | None = None  # given by a sampler that has `edges`
 
 
 class Sampler(ABC):
@@ -31,6 +32,7 @@ class Sampler(ABC):
     resolution: float = 1e-13  # the least relative standard error that it can vouch for
     cancels: bool = False  # whether the payoff's two signs leave too little to tell from 0
     forecast: Value | None = None  # the value by the tables that guide it, if any do
+    edges: Array | None = None  # of bins of the sum, if its samples are to be tallied in them
 
     @abstractmethod
     def draw(self, size: int, rng: np.random.Generator) -> Draws: ...

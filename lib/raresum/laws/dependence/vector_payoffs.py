@@ -68,6 +68,8 @@ class Reduced(Payoff):
 
 
 def as_vector_payoff(payoff: Any, components: int) -> Payoff:
+    if isinstance(payoff, Reduced):
+        return payoff
     if isinstance(payoff, VectorTail):
         kind = Above if payoff.upper else Below
         tails = tuple(kind(threshold, payoff.closed) for threshold in payoff.thresholds)

@@ -38,8 +38,8 @@ class StandardSpace:
         """The map from normals to the nearest point."""
         root = self.joint.root
         if self.rows == self.dimension:
-            return np.linalg.inv(root)
-        return np.linalg.solve(root.T @ root, root.T)
+            return np.asarray(np.linalg.inv(root), float)
+        return np.asarray(np.linalg.solve(root.T @ root, root.T), float)
 
     @quiet_numpy
     def excess(self, sums: Array, goals: Array) -> Array:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raresum.laws.margins import REACH
+from raresum.laws.scores import REACH
 from raresum.numerics.arrays import LOG_RANGE, Array, quiet_numpy
 from raresum.sampling.lines.limit_state import MeanLimit
 from raresum.sampling.lines.lines import Crossings, StandardSpace, dot, unit
