@@ -41,12 +41,13 @@ def compacted(
 
 def flattened(pieces: Sequence[Piece], accuracy: Accuracy) -> list[Piece]:
     """Return single copies that lie side by side, and end wherever digits depend on an end."""
-    cuts = [-np.inf, *sorted(_cuts(pieces)), np.inf]
+    cuts = [-np.inf, *sorted(cuts_of(pieces)), np.inf]
     return [piece for ends in pairwise(cuts) for piece in merged(pieces, *ends, accuracy)]
 
 
 @quiet_numpy
-def _cuts(pieces: Sequence[Piece]) -> set[float]:
+def cuts_of(pieces: Sequence[Piece]) -> set[float]:
+    """Return the inner points at which a frame must end, for the pieces to keep their digits."""
     lower = min(piece.copies.lower[0] for piece in pieces)
     upper = max(piece.copies.upper[-1] for piece in pieces)
     poles = sorted(

@@ -13,7 +13,7 @@ import numpy as np
 from raresum.numerics.arrays import Array, log_shares, log_sum, quiet_numpy
 from raresum.numerics.logarithms import log_one_less_exp
 from raresum.tables.atoms import Atoms, union
-from raresum.tables.compaction import _cuts as cuts_of
+from raresum.tables.compaction import cuts_of
 from raresum.tables.fitting import Accuracy
 from raresum.tables.frame import Frame
 from raresum.tables.order.copies import Copies
