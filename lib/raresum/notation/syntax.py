@@ -83,7 +83,7 @@ def _single(text: str) -> Node:
     match = re.fullmatch(rf"({_NAME})? ?([([])(.*)[])]", text, re.I)
     if not match or min(_depths(match[3]), default=0) < 0 or (match[1] and match[2] == "["):
         raise ValueError(advice(text))
-    parts = _split(match[3])
+    parts = split_at_commas(match[3])
     if match[1]:
         return Call(text, match[1], [_argument(part) for part in parts])
     if match[2] == "(" and len(parts) == 1:
@@ -112,7 +112,7 @@ def _depths(text: str) -> list[int]:
     return list(accumulate((each in "([") - (each in ")]") for each in text))
 
 
-def _split(text: str) -> list[str]:
+def split_at_commas(text: str) -> list[str]:
     """Split at the commas that no bracket encloses. As in Python, one may follow the last part."""
     commas = [i for i, depth in enumerate(_depths(text)) if text[i] == "," and not depth]
     parts = [text[a + 1 : b].strip() for a, b in zip([-1, *commas], [*commas, None], strict=True)]

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import tomlkit
 from pydantic import BaseModel, ValidationError
 
+from raresum.notation.syntax import split_at_commas
 from raresum.study.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -26,6 +27,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 TYPOGRAPHY = str.maketrans("−–“”‘’\u00a0\u202f", "--\"\"''  ", "\ufeff\u200b\x1a")
+TOML_WORDS = ("true", "false", "inf", "nan")
 OWN_MODEL = "OwnParameters"  # the name of a model that is made from a user's notebooks
 BOUNDS = {
     "minimum": "at least {}",
@@ -52,12 +54,21 @@ def read_option(option: str, text: str, *, several: bool = False) -> tuple[str, 
 
     >>> read_option("--sweep", "meshes=[5,10],[5,20]", several=True)
     ('meshes', [[5, 10], [5, 20]])
+    >>> read_option("--sweep", "outage_law=expon,gamma(2, scale=3)", several=True)
+    ('outage_law', ['expon', 'gamma(2, scale=3)'])
     """
     key, _, value = (part.strip() for part in text.translate(TYPOGRAPHY).partition("="))
     form = f"{option} takes " + ("KEY=A,B,C" if several else "KEY=VALUE") + f", not {text!r}"
     if not (re.fullmatch(r"[\w-]+", key) and value) or re.search(r"[#\n\r]", value):
         raise InputError(form)
+    value = ",".join(map(_quoted, split_at_commas(value))) if several else _quoted(value)
     return key, _parse(f"{key} = [{value}]" if several else f"{key} = {value}", option)[key]
+
+
+def _quoted(value: str) -> str:
+    """A shell takes away the quotes around a text, so a bare word or law stands for that text."""
+    is_text = re.match(r"[a-z]", value, re.I) and value.lower() not in TOML_WORDS
+    return json.dumps(value, ensure_ascii=False) if is_text else value
 
 
 def checked(given: Mapping[str, Any], model: type[Model], source: str) -> Model:

@@ -28,13 +28,15 @@ class Scratch:
     base: Path
     setting: dict[str, Any]
     defaults: dict[str, Any]
+    notebooks: dict[str, Notebook]
 
     @classmethod
     def here(cls, setting: dict[str, Any]) -> "Scratch":
         root = Path.cwd().parent if Path.cwd().name == "notebooks" else Path.cwd()
         base = Path(os.environ.get(SCRATCH_VARIABLE) or root / "build" / "scratch").resolve()
-        defaults = {k: v for notebook in shipped_notebooks() for k, v in notebook.defaults.items()}
-        return cls(root, base, setting, defaults)
+        notebooks = {notebook.name: notebook for notebook in shipped_notebooks()}
+        defaults = {k: v for notebook in notebooks.values() for k, v in notebook.defaults.items()}
+        return cls(root, base, setting, defaults, notebooks)
 
     @property
     def changes(self) -> dict[str, Any]:
@@ -63,8 +65,7 @@ class Scratch:
             f"no table {', '.join(map(repr, tables))} for these parameters "
             f"({described(self.changes) or 'the defaults'})."
         ]
-        notebooks = {notebook.name: notebook for notebook in shipped_notebooks()}
-        makers = [maker] if maker else self._makers(tables)
+        notebooks, makers = self.notebooks, [maker] if maker else self._makers(tables)
         if not makers or not notebooks.keys() >= set(makers):
             return MissingTablesError(
                 f"{lines[0]} First run {maker or 'the notebook that saves it'}."
@@ -88,13 +89,14 @@ class Scratch:
 
     def _find(self, name: str) -> StoredTable | None:
         tables = (shelf[name] for shelf in self._shelves() if name in shelf)
-        return next((t for t in tables if self._fits(t.label) and t.is_intact()), None)
+        return next((t for t in tables if self._fits(name, t.label) and t.is_intact()), None)
 
-    def _fits(self, label: Label) -> bool:
+    def _fits(self, name: str, label: Label) -> bool:
+        # A key that its notebook has gained since then had its default.
+        makers = (self.notebooks[m] for m in self._makers([name]) if m in self.notebooks)
+        made_with = {k: v for maker in makers for k, v in maker.defaults.items()} | label.parameters
         wanted = self.defaults | self.setting
-        differing = {
-            key for key, value in label.parameters.items() if wanted.get(key, value) != value
-        }
+        differing = {key for key, value in made_with.items() if wanted.get(key, value) != value}
         if wanted["quick"]:
             differing.discard("quick")  # a full run is the same experiment, with more samples
         if not any(isinstance(column, Sampled) for column in label.columns.values()):
@@ -104,7 +106,7 @@ class Scratch:
     def _makers(self, tables: Sequence[str]) -> list[str]:
         return [
             maker
-            for notebook in shipped_notebooks()
+            for notebook in self.notebooks.values()
             for maker, names in notebook.needs.items()
             if set(names) & set(tables)
         ]
