@@ -41,7 +41,7 @@ test-hidden-factor: .venv/with-test
 	PYTHONPATH=tests $(BIN)/python -m hidden_factor $(ARGS)
 
 test-coverage: .venv/with-test
-	$(BIN)/pytest -m seeds -s tests/dependent
+	$(BIN)/pytest -m seeds -s tests
 
 test-study: .venv/with-test .venv/with-dask
 	$(BIN)/pytest -m study tests

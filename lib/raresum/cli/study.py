@@ -221,6 +221,28 @@ def new(
     typer.echo(f"Wrote {path}. Edit it, and run it with: {command_line(words)}")
 
 
+@app.command()
+def figures(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Folder of stored results.")
+    ] = Path(),
+    style: Annotated[str, typer.Option(metavar="NAME", help="ieee, springer or slides.")] = "ieee",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Folder for the files. Default: build/figures/NAME."),
+    ] = None,
+) -> None:
+    """Redraw stored results at a journal's width, and write their tables in LaTeX."""
+    import matplotlib
+
+    matplotlib.use("Agg")
+    from raresum.study.journal.redraw import redraw
+
+    with bad_input(InputError, OSError):
+        for line in redraw(folder, style, out or Path("build/figures", style)):
+            typer.echo(line)
+
+
 def _jobs(wanted: int | None, *, is_own: bool) -> int:
     """A user's notebooks may pass files to each other unseen, so they take turns by default."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -23,7 +23,7 @@ MANIFEST_PATH = "data/manifest.json"
 CODEBOOK_PATH = "data/README.md"
 PACKAGES = ("raresum", "numpy", "scipy", "pandas", "matplotlib", "seaborn", "papermill")
 # No notebook imports these parts of the package.
-WITHOUT_EFFECT = ("cli/", "study/publishing/", "study/contrast/")
+WITHOUT_EFFECT = ("cli/", "study/publishing/", "study/contrast/", "study/journal/redraw")
 DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 ResultPath = Annotated[str, StringConstraints(pattern=r"^(data|figures|notebooks)/\w+\.\w+$")]
