@@ -11,7 +11,8 @@ import numpy as np
 from scipy import stats
 
 from raresum.laws.convert import as_law
-from raresum.notation.names import NAMESAKES, Maker, find_maker
+from raresum.notation.functions import FUNCTIONS
+from raresum.notation.names import NAMESAKES, Maker, find_copula, find_maker
 from raresum.notation.quantities import UNSIGNED, quantity
 from raresum.notation.syntax import MAX_COPIES, Call, Copies, List, Node, Word, advice, parse
 
@@ -20,7 +21,7 @@ MAX_DIAGONAL = 5000  # its matrix takes 200 MB
 _POWER_RATIOS = {"mean_power", "k", "kappa"}  # of a fading law: they may be typed in dB
 # What the parameters of raresum's own functions take, unless it is one number.
 _LAWS = {"law", "a", "b", "count", "term"}
-_ARRAYS = {"values", "weights", "matrix", "mean", "cov", "covariance"}
+_ARRAYS = {"values", "weights", "matrix", "mean", "cov", "covariance", "correlation"}
 _COMPLEX = re.compile(rf"(?:[-+]?{UNSIGNED}(?=[-+]))?[-+]?{UNSIGNED}j", re.I)
 
 
@@ -114,23 +115,29 @@ class Reader:
         return Typed(read.linear, _shown(*read), "power" if read.unit == "dB" else None)
 
     def _call(self, maker: Maker, call: Call) -> Typed:
-        given, shown, parts = {}, [], []
-        for name, node in maker.bind(call.arguments).items():
+        given: dict[str, Any] = {}
+        shown, parts, arguments = [], [], maker.bind(call.arguments)
+        for name, node in arguments.items():
             if maker.is_scipys or name not in {"terms", "laws", *_LAWS}:
                 given[name], text = _value(maker, name, node)
                 shown.append(f"{name}={text}")
             elif name in _LAWS:
                 parts.append(part := self._law(node))
                 given[name] = part.law
-                shown.append(part.text)
+                shown.append(f"{name}=" * (name in maker.optional) + part.text)
             else:
                 items = node.items if isinstance(node, List) else [node]
                 some = self._terms(node) if name == "terms" else list(map(self._law, items))
                 given[name], parts = copies(some), parts + some
+                if len(given[name]) == 1 and "count" in arguments:  # copies of this one law
+                    given[name] = given[name][0]
                 shown.append(f"[{', '.join(each.counted for each in some)}]")
         kind = "amplitude" if maker.name.removeprefix("scipy.") in NAMESAKES else kind_of(parts)
         if maker.is_fading:
             kind = "amplitude" if given.get("amplitude") else "power"
+        elif maker.name in FUNCTIONS and maker.name != "abs":
+            is_squared = kind == "amplitude" and given.get("exponent") == 2
+            kind = "power" if maker.name == "from_db" or is_squared else None
         return Typed(maker.make(**given), f"{maker.name}({', '.join(shown)})", kind)
 
 
@@ -144,6 +151,24 @@ def kind_of(terms: list[Typed]) -> str | None:
     if len(kinds) > 1:
         raise ValueError("this adds a power to an amplitude; give all terms as one of them")
     return kinds.pop() if kinds else None
+
+
+def read_copula(text: str, correlation: Any) -> tuple[Any, str]:
+    """Return a copula, and its text as it was read. `correlation` is None unless given apart."""
+    node = parse(text)
+    call = node if isinstance(node, Call) else Call(node.text, node.text, [])
+    maker, apart = find_copula(call.name), {}
+    if correlation is not None:
+        if "correlation" not in maker.required:
+            raise ValueError(f"{maker} takes no --correlation: its parameter sets the dependence")
+        apart["correlation"] = correlation
+        maker = maker._replace(required=[name for name in maker.required if name not in apart])
+    elif "correlation" in maker.required and len(call.arguments) < len(maker.required):
+        raise ValueError(f"write {maker}, or leave the correlation to --correlation")
+    read = {name: _value(maker, name, node) for name, node in maker.bind(call.arguments).items()}
+    shown = ", ".join(f"{name}={text}" for name, (_, text) in read.items())
+    copula = maker.make(**apart, **{name: value for name, (value, _) in read.items()})
+    return copula, f"{maker.name}({shown})"
 
 
 def read_array(name: str, node: Node) -> tuple[Any, str]:
@@ -185,12 +210,13 @@ def blaming(option: str, text: str) -> Iterator[None]:
 
 
 def _elements(node: Node) -> list[Node]:
-    """Return a SciPy law with lists for arguments as one law for each element."""
+    """Return a SciPy or fading law with lists for arguments as one law for each element."""
     if not isinstance(node, Call):
         return [node]
     maker = find_maker(node.name)
     lengths = {len(each.items) for _, each in node.arguments if isinstance(each, List)}
-    if not lengths or not maker.is_scipys or maker.name == "poisson_binom":
+    takes_numbers = maker.is_scipys or maker.is_fading
+    if not lengths or not takes_numbers or maker.name in ("poisson_binom", "fading.maximal_ratio"):
         return [node]
     if len(lengths) > 1:
         raise ValueError(f"the lists in {node.text} differ in length")
@@ -209,9 +235,9 @@ def _value(maker: Maker, name: str, node: Node) -> tuple[Any, str]:
     if name in _ARRAYS or (maker.name, name) == ("poisson_binom", "p"):
         return read_array(name, node)
     word = node.text.lower()
-    if name == "amplitude":
+    if name in ("amplitude", "survival"):
         if word not in ("true", "false"):
-            raise ValueError(f"amplitude must be true or false, not {word!r}")
+            raise ValueError(f"{name} must be true or false, not {word!r}")
         return word == "true", word
     if name == "width" and word in ("inf", "np.inf"):
         return math.inf, "inf"

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 import raresum as rs
+from raresum.notation.functions import FUNCTIONS
 from raresum.notation.syntax import Node
 
 NAMESAKES = ("rayleigh", "rice", "nakagami")  # SciPy's laws of these names are amplitudes
 _AMBIGUOUS = {name: name for name in NAMESAKES} | {"weibull": "weibull_min"}
 _SYNONYMS = {
-    "exp": "expon",
     "exponential": "expon",
     "rician": "rice",
     "ricean": "rice",
@@ -22,11 +22,15 @@ _SYNONYMS = {
     "student": "t",
     "chisquare": "chi2",
     "gpd": "genpareto",
+    "max": "maximum",
+    "min": "minimum",
+    "ln": "log",
 }
-_COMPOSED = ("Sum", "compound", "mixture", "layer", "product")
+_COMPOSED = ("Sum", "compound", "mixture", "layer", "product", "maximum", "minimum", "largest")
 _OWN = ("lognormal_db", *_COMPOSED, "empirical", "quadratic_form")
 _ELSEWHERE = {
     "correlated": "give the terms with --term, and their correlation with --correlation",
+    "transform": f"text is never evaluated, so write one of {', '.join(FUNCTIONS)}",
     "vector": "sums of vectors need Python: see raresum.vector",
 }
 
@@ -99,6 +103,14 @@ def find_maker(typed: str) -> Maker:
     raise ValueError(f"there is no law {typed!r}: {advice}")
 
 
+def find_copula(typed: str) -> Maker:
+    name = re.sub(r"^((rs|raresum)\.)?copulas\.", "", typed.lower())
+    name = "student" if name == "t" else name
+    if name not in rs.copulas.__all__:
+        raise ValueError(f"there is no copula {typed!r}: use {', '.join(rs.copulas.__all__)}")
+    return _ours(name, getattr(rs.copulas, name))
+
+
 def _ours(name: str, make: Callable[..., Any]) -> Maker:
     parameters = inspect.signature(make).parameters.values()
     required = [each.name for each in parameters if each.default is each.empty]
@@ -114,6 +126,7 @@ def _scipys(name: str, law: Any) -> Maker:
 
 _OURS = [
     *(_ours(name, getattr(rs, name)) for name in _OWN),
+    *(_ours(name, make) for name, make in FUNCTIONS.items()),
     *(_ours(f"fading.{name}", getattr(rs.fading, name)) for name in rs.fading.__all__),
 ]
 _MAKERS = {maker.name.lower(): maker for maker in _OURS} | {
