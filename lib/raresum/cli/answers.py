@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from time import perf_counter
 from types import SimpleNamespace
 from typing import Any
@@ -15,17 +15,15 @@ import typer
 
 import raresum as rs
 from raresum.cli.console import FAILED, Rows, tell
-from raresum.cli.curves import Sweep, check_plot, save_plot
+from raresum.cli.curves import Thresholds, save_plot
 from raresum.cli.questions import Event, probability
-from raresum.cli.total import Data
+from raresum.cli.total import Data, Total
 from raresum.engines.protocol import PROMISE
 from raresum.payoffs.base import Payoff
 
 TITLE_LINES = 6
 DETERMINISTIC = "deterministic, with no samples"
 SMALLEST = 1e-300  # below this, a float starts to lose its digits
-NEGLIGIBLE = 1e-8  # of the deciles: a median this close to 0 is rounding
-SUMMARY_TAILS = (0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 1e-4, 1e-6)
 QUANTILES = {
     "--quantile": ("ppf", "the least x with P(S <= x) >= {}"),
     "--upper-quantile": ("isf", "the least x with P(S > x) <= {}"),
@@ -38,6 +36,7 @@ class Answer:
     text: str
     fields: dict[str, Any]
     is_sampled: bool = False
+    columns: dict[str, Any] = field(default_factory=dict)  # what --csv saves
 
     @classmethod
     def sampled(cls, asked: Rows, result: rs.Estimate) -> "Answer":
@@ -74,79 +73,58 @@ def exact(event: Event, law: Any, threshold: str) -> Answer:
     result = rs.Estimate(
         value, log_value, 0.0, (value, value), 0, 0.0, not doubts, "deterministic", 0.0, 0.0
     )
-    answer = _timed(rows, {}, not doubts, start)
+    answer = timed(rows, {}, not doubts, start)
     return Answer(answer.text, asdict(replace(result, backward_seconds=answer.fields["seconds"])))
 
 
-def summary(asked: Rows, law: Any) -> Answer:
-    start, tails = perf_counter(), np.array(SUMMARY_TAILS)
-    with telling_warnings() as doubts:
-        mean, std, (lowest, highest) = law.mean(), law.std(), law.support()
-        lower, upper = law.ppf(tails), law.isf(tails)
-        shortfalls = law.expected_shortfall(tails) if mean < math.inf else tails * math.inf
-    if lower[1] < 0 < upper[1] and abs(lower[0]) < NEGLIGIBLE * min(-lower[1], upper[1]):
-        lower[0] = upper[0] = 0  # the median of a symmetric law
-    columns = {
-        "quantiles": lower.tolist(),
-        "upper_quantiles": upper.tolist(),
-        "expected_shortfalls": shortfalls.tolist(),
-    }
-    rows = [
-        *asked,
-        ("mean", "none: both tails are too heavy" if math.isnan(mean) else f"{mean:.7g}"),
-        ("standard deviation", f"{std:.7g}"),
-        ("range", f"{lowest:.7g} to {highest:.7g}"),
-        ("tail probability", f"{'lower quantile':<16}{'upper quantile':<16}expected shortfall"),
-    ]
-    for tail, *values in zip(tails, *columns.values(), strict=True):
-        rows.append((f"{tail:g}", "".join(f"{value:<16.7g}" for value in values).rstrip()))
-    fields = {"mean": mean, "std": std, "support": [lowest, highest], "tails": tails.tolist()}
-    return _timed(rows, fields | columns, not doubts, start)
-
-
-def quantile(asked: Rows, law: Any, option: str, text: str) -> Answer:
+def quantile(total: Total, law: Any, option: str, text: str, options: dict[str, Any]) -> Answer:
+    """Answer from the law, or by sampling if there is none."""
     level, (function, question) = probability(option, text), QUANTILES[option]
     if level > 0.5 and option != "--quantile":
         raise ValueError(
             f"{option} takes the tail: for the level {level:.12g}, give {1 - level:.6g}"
         )
-    start = perf_counter()
+    rows, start = [*total.rows, ("question", question.format(f"{level:.15g}"))], perf_counter()
     with telling_warnings() as doubts:
+        if law is None:
+            asked = getattr(rs, option.removeprefix("--").replace("-", "_"))(level)
+            answer = Answer.sampled(rows, rs.estimate(total.terms, asked, **options))
+            return replace(answer, fields=answer.fields | {"seconds": perf_counter() - start})
         value = float(getattr(law, function)(level))
-    rows = [*asked, ("question", question.format(f"{level:.15g}")), ("value", f"{value:.7g}")]
-    return _timed(rows, {"value": value}, not doubts, start)
+    return timed([*rows, ("value", f"{value:.7g}")], {"value": value}, not doubts, start)
 
 
 def curve(
     event: Event, start_text: str, data: Data, given: SimpleNamespace, options: dict[str, Any]
 ) -> Answer:
     first, last = event.threshold(event.option, start_text), event.threshold("--to", given.to)
-    sweep, plot, force = Sweep.between(first, last, given.points), given.plot, given.force
-    if plot:
-        check_plot(plot, force)
-    start, fields = perf_counter(), {"thresholds": sweep.thresholds.tolist()}
+    axis, plot, force = Thresholds.between(first, last, given.points), given.plot, given.force
+    start, fields = perf_counter(), {"thresholds": axis.linear.tolist()}
     is_sampled, method = event.total.needs_sampling and not given.exact, DETERMINISTIC
     with telling_warnings() as doubts:
         if is_sampled:
-            payoffs = map(event.payoff, sweep.thresholds)
+            payoffs = map(event.payoff, axis.linear)
             runs = [rs.estimate(event.total.terms, payoff, **options) for payoff in payoffs]
             values, errors = np.array([(run.value, run.stderr) for run in runs]).T
             fields["stderrs"] = errors.tolist()
             texts = [f"{run.value:.6g} +/- {run.stderr:.2g} (standard error)" for run in runs]
-            busiest = max(runs, key=lambda run: run.samples)
-            method = f"{busiest.method}, {sum(run.samples for run in runs):,} samples in all"
+            method = method_of(runs)
         else:
             law = event.total.law("--exact", given.progress)
-            values = event.curve(law, sweep.thresholds)
+            values = event.curve(law, axis.linear)
             texts = [
                 f"{value:.6g}"
                 if value >= 1e-308 or law.known_value(event.payoff(threshold)) == 0
                 else "below 1e-308"
-                for threshold, value in zip(sweep.thresholds, values, strict=True)
+                for threshold, value in zip(axis.linear, values, strict=True)
             ]
-    points, fields["values"] = zip(sweep.labels, texts, strict=True), values.tolist()
+    points, fields["values"] = zip(axis.labels, texts, strict=True), values.tolist()
     rows = [*event.rows, ("threshold t", event.question("t")), *points]
-    answer = replace(_timed(rows, fields, not doubts, start, method), is_sampled=is_sampled)
+    columns: dict[str, Any] = {"threshold": axis.linear, "value": values}
+    columns |= {"stderr": errors} if is_sampled else {}
+    columns |= {"threshold_db": axis.numbers} if axis.in_db else {}
+    answer = timed(rows, fields, not doubts, start, method)
+    answer = replace(answer, is_sampled=is_sampled, columns=columns)
     if plot:
         lines = [f"{label or 'terms'}: {text}" for label, text in data.rows[:1] + event.rows]
         lines[TITLE_LINES:] = ["..."] * (len(lines) > TITLE_LINES)
@@ -154,12 +132,11 @@ def curve(
         save_plot(
             plot,
             force,
-            sweep,
+            axis,
             values,
             event.question("t").replace("<=", "≤").replace(">=", "≥"),
             title,
         )
-        tell(f"Saved {plot}")
     return answer
 
 
@@ -173,7 +150,12 @@ def telling_warnings() -> Iterator[list[warnings.WarningMessage]]:
         tell(f"Warning: {message}")
 
 
-def _timed(
+def method_of(runs: list[rs.Estimate]) -> str:
+    busiest = max(runs, key=lambda run: run.samples)
+    return f"{busiest.method}, {sum(run.samples for run in runs):,} samples in all"
+
+
+def timed(
     rows: Rows, fields: dict[str, Any], converged: bool, start: float, method: str = DETERMINISTIC
 ) -> Answer:
     seconds = perf_counter() - start

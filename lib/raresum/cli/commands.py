@@ -9,7 +9,9 @@ from raresum.cli import answers
 from raresum.cli.answers import Answer, telling_warnings
 from raresum.cli.console import tell
 from raresum.cli.files.column import Layout
+from raresum.cli.outputs import check_outputs, save_table
 from raresum.cli.questions import EVENTS, Event, sampling_options
+from raresum.cli.summary import summary
 from raresum.cli.total import Data, Total
 from raresum.notation.laws import DATA
 from raresum.notation.quantities import quantity
@@ -17,20 +19,22 @@ from raresum.notation.quantities import quantity
 
 def estimate(given: SimpleNamespace, option: str, text: str) -> Answer:
     """Answer the question that `option` asks, with `text` as its value."""
+    check_outputs(given)
     options, data = sampling_options(vars(given)), _data(given)
     with telling_warnings():
         total = Total.read(data.reader, given.term or [DATA], given.count)
-        if given.correlation is not None:
-            total = total.correlated(given.correlation, given.correlation_sheet)
+        if (given.correlation, given.copula) != (None, None):
+            total = total.joined(given.correlation, given.correlation_sheet, given.copula)
         event = Event.read(option, total, data.reader, given.signal, given.noise)
     data.close()
 
     if option not in EVENTS:
-        law = total.law(option, given.progress)
+        is_sampled = total.needs_sampling and not given.exact
+        law = None if is_sampled else total.law("--exact", given.progress)
         if option == "--summary":
-            answer = answers.summary(total.rows, law)
+            answer = summary(total, law, options)
         else:
-            answer = answers.quantile(total.rows, law, option, text)
+            answer = answers.quantile(total, law, option, text, options)
     elif given.to is not None:
         answer = answers.curve(event, text, data, given, options)
     elif given.exact:
@@ -39,11 +43,14 @@ def estimate(given: SimpleNamespace, option: str, text: str) -> Answer:
         answer = answers.estimate(event, text, options)
     if options.keys() - {"progress"} and not answer.is_sampled:
         tell("Note: this is computed without sampling, so the sampling options have no effect.")
+    if given.csv:
+        save_table(given.csv, given.force, answer.columns, answer.fields["converged"])
     return answer.about(data)
 
 
 def ruin(given: SimpleNamespace) -> Answer:
-    names = "rate", "premium", "reserve"
+    is_finite = given.horizon is not None and given.horizon.strip().lower() != "inf"
+    names = ["rate", "premium", "reserve", *["horizon"] * is_finite]
     numbers: dict[str, Any] = {n: quantity(f"--{n}", getattr(given, n)).number for n in names}
     options, data = sampling_options(vars(given)), _data(given)
     with telling_warnings():

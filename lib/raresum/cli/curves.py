@@ -6,15 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from raresum.cli.outputs import save
 from raresum.laws.decibels import from_db
 from raresum.notation.quantities import Quantity
 from raresum.numerics.arrays import Array
 
-FORMATS = (".png", ".pdf", ".svg")
-
 
 @dataclass(frozen=True)
-class Sweep:
+class Thresholds:
     """Thresholds in the unit that was typed: even steps, or even ratios over a wide range."""
 
     numbers: Array
@@ -22,7 +21,7 @@ class Sweep:
     geometric: bool
 
     @classmethod
-    def between(cls, first: Quantity, last: Quantity, points: int) -> "Sweep":
+    def between(cls, first: Quantity, last: Quantity, points: int) -> "Thresholds":
         if first.unit != last.unit:
             raise ValueError("give both ends of the curve in dB, or neither")
         if first == last:
@@ -33,7 +32,7 @@ class Sweep:
         return cls(spaced(first.number, last.number, points), bool(first.unit), geometric)
 
     @property
-    def thresholds(self) -> Array:
+    def linear(self) -> Array:
         return from_db(self.numbers) if self.in_db else self.numbers
 
     @property
@@ -46,16 +45,9 @@ class Sweep:
         return labels
 
 
-def check_plot(path: Path, force: bool) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise ValueError(f"--plot must end in {', '.join(FORMATS)}, not {path.name!r}")
-    if not path.parent.is_dir():
-        raise ValueError(f"--plot is to go in {path.parent}, which is not a folder")
-    if path.exists() and not force:
-        raise ValueError(f"--plot {path} exists; choose another name, or replace it with --force")
-
-
-def save_plot(path: Path, force: bool, sweep: Sweep, values: Array, label: str, title: str) -> None:
+def save_plot(
+    path: Path, force: bool, axis: Thresholds, values: Array, label: str, title: str
+) -> None:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -64,13 +56,12 @@ def save_plot(path: Path, force: bool, sweep: Sweep, values: Array, label: str, 
     picture = io.BytesIO()
     with rc_context(RC):
         figure = Figure()
-        axes = figure.subplots(subplot_kw={"xscale": "log" if sweep.geometric else "linear"})
-        axes.plot(sweep.numbers, values, marker="o", markersize=3)
+        axes = figure.subplots(subplot_kw={"xscale": "log" if axis.geometric else "linear"})
+        axes.plot(axis.numbers, values, marker="o", markersize=3)
         if values.any():
             axes.set_yscale("log", nonpositive="mask")
-        axes.set(xlabel="Threshold t (dB)" if sweep.in_db else "Threshold t", ylabel=label)
+        axes.set(xlabel="Threshold t (dB)" if axis.in_db else "Threshold t", ylabel=label)
         title = title.replace("$", r"\$")  # a file's name is no formula
         axes.set_title(title, color=GREY, loc="left", fontsize=9, wrap=True)
         figure.savefig(picture, format=path.suffix[1:].lower(), dpi=200)
-    with path.open("wb" if force else "xb") as file:
-        file.write(picture.getvalue())
+    save(path, force, picture.getvalue())

@@ -34,7 +34,6 @@ NEEDS = [
     ("noise", "sinr_below"),
     ("points", "to"),
     ("plot", "to"),
-    ("force", "plot"),
     ("correlation_sheet", "correlation"),
     *((name, "data") for name in LAYOUT),
 ]
@@ -85,6 +84,9 @@ def estimate(
         Text, _option("R|FILE", "Correlate the terms: one number for all pairs, or a matrix.")
     ] = None,
     correlation_sheet: Annotated[Text, _option("NAME", "The sheet that holds that matrix.")] = None,
+    copula: Annotated[
+        Text, _option("NAME", 'Join them by "student(df=4)", "clayton(1.5)" or "gumbel(2)".')
+    ] = None,
     below: Annotated[Asked, _option("T", 'P(S <= T). T is linear, or as in "4 dB".')] = None,
     above: Annotated[Asked, _option("T", "P(S > T).")] = None,
     at_least: Annotated[Asked, _option("T", "P(S >= T).")] = None,
@@ -105,7 +107,8 @@ def estimate(
         int | None, _option("N", f"Points of the curve. Default: {POINTS}.", min=2, max=10_000)
     ] = None,
     plot: Annotated[Path | None, _option("FILE", "Draw the curve: .png, .pdf or .svg.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace that file.")] = False,
+    csv: Annotated[Path | None, _option("FILE", "Save the curve or the summary.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
     data: Data = None,
     column: Column = None,
     weight_column: WeightColumn = None,
@@ -128,10 +131,11 @@ def estimate(
     """Give a probability, a quantile or a summary of a sum S.
 
     A law is one of scipy.stats, a number, lognormal_db(mean_db, sigma_db), a fading law such as
-    fading.rice(k), or data. Laws nest in Sum, compound, mixture, layer and product, and come from
-    lists through empirical, quadratic_form and fading.maximal_ratio. "2 x law" is two independent
-    copies, and "product(2, law)" a weight. The exit status is 1 if the result cannot be relied
-    on, and 2 for bad input.
+    fading.rice(k), or data. Laws nest in Sum, compound, mixture, layer, product, maximum, minimum
+    and largest, and in the functions from_db, to_db, log, exp, abs, power and capacity. They come
+    from lists through empirical, quadratic_form and fading.maximal_ratio. "2 x law" is two
+    independent copies, and "product(2, law)" a weight. The exit status is 1 if the result cannot
+    be relied on, and 2 for bad input.
 
     \b
     raresum estimate --term "10 x lognormal_db(0, 3)" --below "4 dB"
@@ -150,11 +154,16 @@ def estimate(
         [(name, text)] = asked
         if to is not None and name not in QUESTIONS:
             raise ValueError(f"--to ends a range of thresholds, which {_flag(name)} does not take")
-        if count is not None and correlation is not None:
-            raise ValueError("--correlation needs a fixed number of terms, and no --count")
+        if count is not None and (correlation, copula) != (None, None):
+            flag = "--copula" if correlation is None else "--correlation"
+            raise ValueError(f"{flag} needs a fixed number of terms, and no --count")
+        if csv is not None and to is None and not summary:
+            raise ValueError("--csv saves a curve or a summary, so it needs --to or --summary")
+        if force and not (plot or csv):
+            raise ValueError("--force needs --plot or --csv")
         if data == correlation == "-":
             raise ValueError("only one of --data and --correlation can read standard input")
-        given.points, given.plot = points or POINTS, plot
+        given.points, given.plot, given.csv = points or POINTS, plot, csv
 
         from raresum.cli import commands
 
@@ -168,6 +177,7 @@ def ruin(
     rate: Annotated[str, _option("X", "Claims per unit of time.")],
     premium: Annotated[str, _option("X", "Income per unit of time.")],
     reserve: Annotated[str, _option("X", "The surplus at the start.")],
+    horizon: Annotated[Text, _option("T", "Count only ruin by this time. Default: ever.")] = None,
     claims: Annotated[
         Text, _option("LAW", 'The size of one claim, as in "gamma(2)". Default: data.')
     ] = None,
@@ -190,7 +200,7 @@ def ruin(
     progress: Progress = None,
     as_json: Json = False,
 ) -> None:
-    """Give an insurer's probability of ever being ruined.
+    """Give an insurer's probability of being ruined, ever or by a given time.
 
     The model is that of Cramer and Lundberg: claims arrive at random, and income is steady.
     """

@@ -51,6 +51,12 @@ class Event:
                 f"{option} is in dB, which is for powers, but the terms are amplitudes. Give a "
                 "plain number: with N equal-gain branches, sqrt(N x the linear SNR threshold)"
             )
+        if level.unit and self.total.is_signed and option == self.option:
+            tell(
+                f"Note: {option} is in dB, which is for powers, but a term can be negative. If its "
+                "values are in dB too, they are being added as they are: write from_db(data), or "
+                "from_db(law), to add the powers."
+            )
         if level.linear < 0 and not self.total.is_signed:
             tell(f"Note: the sum is never negative. For decibels, write '{level.number:g} dB'.")
         return level

@@ -8,9 +8,11 @@ import raresum as rs
 from raresum.cli.console import Rows, tell
 from raresum.cli.files.column import Column, Layout, read_column
 from raresum.cli.files.matrix import read_matrix
-from raresum.notation.laws import DATA, Reader, blaming, copies, kind_of, read_array
+from raresum.notation.laws import DATA, Reader, blaming, copies, kind_of, read_array, read_copula
 from raresum.notation.quantities import plain, quantity
 from raresum.notation.syntax import parse
+
+GAUSSIAN = ("gaussian", "gauss", "normal")
 
 
 @dataclass(frozen=True)
@@ -77,27 +79,39 @@ class Total:
         is_signed = any(term.law.lower < 0 for term in typed)
         return cls(terms, rows, kind_of(typed) == "amplitude", is_signed)
 
-    def correlated(self, text: str, sheet: str | None) -> "Total":
-        """Join the terms by `--correlation`: a number, a typed matrix or a file."""
-        if text.lstrip().startswith("["):
-            with blaming("--correlation", text):
-                correlation, said = read_array("correlation", parse(text))
-        elif re.fullmatch(r"[-+ ]*[.,]?[0-9][-+.,0-9e/ %]*", plain(text), re.I):
-            correlation = quantity("--correlation", text, "%").linear
-            said = f"{correlation:.12g} for all pairs"
-        else:
-            correlation, file = read_matrix(text, sheet)
-            said = f"a {len(correlation)} x {len(correlation)} matrix from {file}"
-        with blaming("--correlation", text):
-            terms = rs.correlated(self.terms, correlation)
-        rows = [*self.rows, ("correlation", f"{said}, of the normal scores")]
-        return replace(self, terms=terms, rows=rows, needs_sampling=terms.loadings is None)
+    def joined(self, text: str | None, sheet: str | None, copula: str | None) -> "Total":
+        """Join the terms by `--correlation`, by `--copula`, or by both."""
+        rows, dependence = list(self.rows), None
+        if text is not None:
+            dependence, said = _correlation(text, sheet)
+            rows.append(("correlation", f"{said}, of the normal scores"))
+        if copula is not None and copula.strip().lower() not in GAUSSIAN:
+            with blaming("--copula", copula):
+                dependence, said = read_copula(copula, dependence)
+            rows.append(("copula", said))
+        elif text is None:
+            raise ValueError("the Gaussian copula needs --correlation")
+        with blaming(*(("--copula", str(copula)) if text is None else ("--correlation", text))):
+            terms = rs.correlated(self.terms, dependence)
+        needs_sampling = terms.loadings is None and not terms.is_independent
+        return replace(self, terms=terms, rows=rows, needs_sampling=needs_sampling)
 
     def law(self, option: str, progress: bool | None) -> Any:
         if self.needs_sampling:
             raise ValueError(
-                f"{option} is computed without sampling, which needs one common correlation of 0 "
-                "or more, or a matrix of one factor. For this one, ask for a probability with "
-                "--above or --below alone, or for a curve with --to"
+                f"{option} is computed without sampling, which needs the Gaussian copula with one "
+                "common correlation of 0 or more, or with a matrix of one factor. Leave it out"
             )
         return rs.Sum(self.terms, progress=progress)
+
+
+def _correlation(text: str, sheet: str | None) -> tuple[Any, str]:
+    """Read a number, a typed matrix or a file, and say how it was read."""
+    if text.lstrip().startswith("["):
+        with blaming("--correlation", text):
+            return read_array("correlation", parse(text))
+    if re.fullmatch(r"[-+ ]*[.,]?[0-9][-+.,0-9e/ %]*", plain(text), re.I):
+        number = quantity("--correlation", text, "%").linear
+        return number, f"{number:.12g} for all pairs"
+    matrix, file = read_matrix(text, sheet)
+    return matrix, f"a {len(matrix)} x {len(matrix)} matrix from {file}"
