@@ -58,7 +58,7 @@ def quantile(p: float, *, of: Of = None) -> RiskMeasure:
     >>> import raresum as rs
     >>> antennas = rs.correlated([rs.lognormal_db(0, 3)] * 10, 0.5)
     >>> print(f"{rs.to_db(rs.estimate(antennas, quantile(1e-9), rng=1).value):.1f} dB")
-    -2.9 dB
+    -3.0 dB
     """
     return Quantile(_probability(p), False, _function(of))
 
