@@ -23,7 +23,7 @@ def conclude(
     end = perf_counter()
 
     done = checks.Run(problem, method, sampler, plan, moments)
-    converged = growth(moments, sampler, plan, readout) <= 1
+    converged = bool(growth(moments, sampler, plan, readout) <= 1)
     if not converged and (plan.samples is None or not moments.mean):
         warn(_why_not(done, readout), ConvergenceWarning)
     elif (converged or moments.size >= sampler.pilot) and (reason := checks.objection(done)):

@@ -30,7 +30,7 @@ class Readout:
     def summary(self, moments: Moments, error: float, z: float) -> Summary:
         value = math.copysign(np.exp(moments.log_abs_mean), moments.mean)
         # A possible event never gets 0 +/- 0, not even by underflow.
-        stderr = max(abs(value) * error, math.ulp(0)) if error < math.inf else math.inf
+        stderr = max(abs(value) * float(error), math.ulp(0)) if error < math.inf else math.inf
         bounds = np.array([value, value - z * stderr, value + z * stderr])
         value, low, high = (bounds.clip(0, 1) if self._is_probability else bounds).tolist()
         log_value = min(moments.log_abs_mean, 0 if self._is_probability else math.inf)

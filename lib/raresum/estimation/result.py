@@ -16,13 +16,15 @@ class Estimate:
     log_value
         The natural logarithm of its magnitude.
     stderr
-        Its standard error: 0 only for an exact value, and infinite if no sample hit the event.
+        Its standard error: 0 only for an exact value or a quantile that is surely one atom, and
+        infinite if no sample hit the event.
     interval
         The confidence interval, at the level that was asked for.
     samples
         How many samples were drawn: none for an impossible or certain event.
     relative_variance
-        The variance of one sample, over the value squared.
+        The variance of one sample, over the value squared. For a quantile or a shortfall, it is
+        the number of samples times the square of the relative standard error.
     converged
         Whether the interval is within the tolerance, and passed the checks.
     method
@@ -85,5 +87,6 @@ class Estimate:
 
 def exact(value: float, method: str) -> Estimate:
     """Return a value that is known without sampling."""
+    value = float(value)
     log_value = math.log(abs(value)) if value else -math.inf
     return Estimate(value, log_value, 0.0, (value, value), 0, 0.0, True, method, 0.0, 0.0)

@@ -57,8 +57,8 @@ def quantile(p: float, *, of: Of = None) -> RiskMeasure:
 
     >>> import raresum as rs
     >>> antennas = rs.correlated([rs.lognormal_db(0, 3)] * 10, 0.5)
-    >>> print(f"{rs.to_db(rs.estimate(antennas, quantile(1e-9), rng=1).value):.1f} dB")
-    -3.0 dB
+    >>> print(f"{rs.estimate(antennas, quantile(1e-9), rtol=1e-3, rng=1).value:.2f}")
+    0.51
     """
     return Quantile(_probability(p), False, _function(of))
 

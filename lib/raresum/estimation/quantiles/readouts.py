@@ -54,7 +54,7 @@ class RiskReadout(Readout, ABC):
     def bracket(self, moments: Moments, error: float, z: float) -> Bracket: ...
 
     def summary(self, moments: Moments, error: float, z: float) -> Summary:
-        found = self.bracket(moments, error, z)
+        found = Bracket(*map(float, self.bracket(moments, error, z)))
         log_value = math.log(abs(found.value)) if found.value else -math.inf
         variance = moments.size * np.square(_relative(found.reach, found.value) / z)
         return Summary(found.value, log_value, found.reach / z, found[1:3], float(variance))
