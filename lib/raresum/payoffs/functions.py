@@ -15,6 +15,7 @@ class Function(Payoff):
 
     is_probability = False
     is_plain = False
+    name, argument = "payoff", "sum"  # what errors call it, and what it takes
 
     def __init__(self, function: Callable[[Array], Any], jumps: Any = ()) -> None:
         if isinstance(function, np.vectorize) and not function.otypes:
@@ -41,14 +42,15 @@ class Function(Payoff):
             values = np.asanyarray(self.function(s.flatten()))
         except (TypeError, ValueError) as error:
             raise TypeError(
-                "payoff must be vectorised, taking an array of sums, as np.maximum and np.where "
-                f"do where max and if do not. It raised: {error}"
+                f"{self.name} must be vectorised, taking an array of {self.argument}s, as "
+                f"np.maximum and np.where do where max and if do not. It raised: {error}"
             ) from error
         if values.dtype.kind not in "biuf":
-            raise TypeError(f"payoff must return real numbers, not {values.dtype}")
+            raise TypeError(f"{self.name} must return real numbers, not {values.dtype}")
         if values.shape != (s.size,) and not self._is_constant(values):
             raise ValueError(
-                f"payoff must return one value per sum: {s.size} sums gave shape {values.shape}"
+                f"{self.name} must return one value per {self.argument}: "
+                f"{s.size} {self.argument}s gave shape {values.shape}"
             )
         numbers = np.ma.filled(values.astype(float), np.nan)
         return np.broadcast_to(numbers, s.size).reshape(s.shape)
