@@ -75,7 +75,7 @@ class Outline(NamedTuple):
         targets = -np.sqrt([max(top + depth, 0), *DROPS.tolist()])
         left = np.interp(targets, np.maximum.accumulate(height[: peak + 1]), z[: peak + 1])
         right = np.interp(targets, np.maximum.accumulate(height[peak:][::-1]), z[peak:][::-1])
-        return cls(*left.tolist(), float(z[peak]), *right.tolist()[::-1])
+        return cls._make([*left.tolist(), float(z[peak]), *right.tolist()[::-1]])
 
     @property
     def points(self) -> Array:

@@ -202,11 +202,11 @@ class _Layout:
         self, chosen: Indices | None, tolerance: float, rule: Rule, totals_only: bool
     ) -> Integrals:
         """Integrate over the chosen panels, or all."""
-        stack, (rows, *columns) = self._stack, self.spans
-        columns += [self._piece, self._offset, self._sign]
+        stack, (rows, row, left, right) = self._stack, self.spans
+        piece, offset, sign = self._piece, self._offset, self._sign
         if chosen is not None:
-            columns = [column.take(chosen, axis=-1) for column in columns]
-        row, left, right, piece, offset, sign = columns
+            row, left, right, sign = row[chosen], left[chosen], right[chosen], sign[chosen]
+            piece, offset = piece.take(chosen, axis=1), offset.take(chosen, axis=1)
         spans = Spans(rows, row, left, right)
 
         def log_integrand(span: Indices, y: Array) -> Array:

@@ -105,6 +105,14 @@ class Table:
         return float(points.min(initial=np.inf)), float(points.max(initial=-np.inf))
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether it is one density with one peak and no break inside, and has no atoms."""
+        if len(self.pieces) != 1 or len(self.atoms) or len(self.pieces[0].shifts) > 1:
+            return False
+        density = self.pieces[0].density
+        return density.modes.size <= 1 and not density.breaks.size
+
+    @property
     def is_ray(self) -> bool:
         """Whether it is one density on a ray from 0, and nothing else."""
         if len(self.pieces) != 1 or len(self.atoms) or self.loose or self.doubt:
