@@ -42,3 +42,16 @@ def test_certain_ruin_says_why(claims, premium):
 def test_bad_input(name):
     with pytest.raises(ValueError, match=name):
         rs.ruin_probability(stats.expon(), **{"rate": 1, "premium": 2, "reserve": 1, name: -1})
+
+
+def test_bad_options_are_blamed_on_the_call_that_took_them():
+    def ruin(**options):
+        return rs.ruin_probability(stats.expon(), 1, 2, 1, **options)
+
+    with pytest.raises(TypeError, match=r"^ruin_probability\(\) .* 'horizont'. It takes horizon"):
+        ruin(horizont=5)
+    for options in {"horizon": -1}, {"horizon": math.nan}, {"rtol": 0, "horizon": 1}:
+        with pytest.raises(ValueError, match=f"^{next(iter(options))} must"):
+            ruin(**options)
+    with pytest.raises(ValueError, match="without sampling, so not by 'naive'"):
+        ruin(horizon=1, method="naive")
