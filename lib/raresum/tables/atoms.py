@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from raresum.numerics.arrays import Array, Indices, log_sum, log_sum_by, quiet_numpy
-from raresum.numerics.ties import TIE, common_step, past_ties, plus, snap, times
+from raresum.numerics.ties import common_step, past_ties, plus, slack, snap, times
 
 MAX_PAIRS = 5_000_000  # pairs of atoms that are listed and sorted at once
 MAX_STEPS = 4_000_000  # points of a common lattice
@@ -51,7 +51,7 @@ class Atoms:
         order = order[values[order].argsort(kind="stable")]
         values, log_masses = values[order] + 0.0, log_masses[order]
         new = np.ones(values.size, bool)
-        new[1:] = values[1:] - values[:-1] > TIE * np.abs(values[1:])
+        new[1:] = values[1:] - values[:-1] > slack(values[1:])
         if not new.all():
             group = new.cumsum() - 1
             values, log_masses = values[new], log_sum_by(group, log_masses, group[-1] + 1)
@@ -100,7 +100,9 @@ class Atoms:
     def mean_and_variance(self) -> tuple[float, float]:
         masses = np.exp(self.log_masses)
         mean = float((masses * self.values).sum()) if len(self) > 1 else float(self.values[0])
-        return mean, float((masses * (self.values - mean) ** 2).sum())
+        gaps = self.values - mean
+        rounding = float((masses * gaps).sum())  # of the mean, which shows far from 0
+        return mean + rounding, float((masses * (gaps - rounding) ** 2).sum())
 
     @cached_property
     def _cumulative(self) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from raresum.numerics.arrays import Array, Indices, distinct, log_shares, quiet_numpy
+from raresum.numerics.arrays import EPSILON, Array, Indices, distinct, log_shares, quiet_numpy
 from raresum.numerics.piecewise import CENTRE, LEVEL, LIMIT, SCALE, horner
 from raresum.numerics.quadrature import Integrals, Spans, integrate_spans
 from raresum.numerics.rules import AVERAGED, FINE, Rule
@@ -26,6 +26,7 @@ from raresum.tables.frame import Frame
 from raresum.tables.table import Piece
 
 ENOUGH_REACH = 0.75  # of the way from the peak to the sum of the parts' ends: still past the depth
+GENTLE = 3.0  # the most nats by which a heavy tail falls across the other part's bulk
 PLACES = np.arange(6.0)  # the numbers of a sum's landmarks, which are its first edges
 FINEST_CUT = 16  # a finer cut between two landmarks is a table's own affair
 EASY = 1e-4  # two panels whose residuals are this share of the tolerance might have been one
@@ -61,16 +62,21 @@ class RaySum(Pair):
         heavy tail the sum inherits that seam, and panels would crowd there for nothing.
         """
         a, b = self.parts
-        *points, one, other = self._add(
-            np.array([*a.outline, a.edges[-1], a.outline.peak]),
-            np.array([*b.outline, b.outline.peak, b.edges[-1]]),
+        *points, one, other, past_one, past_other = self._add(
+            np.array([*a.outline, a.edges[-1], a.outline.peak, a.edges[-1], a.outline.right_foot]),
+            np.array([*b.outline, b.outline.peak, b.edges[-1], b.outline.right_foot, b.edges[-1]]),
         ).tolist()
         own = Outline(*points)
         *reaches, whole = np.expm1([end - own.peak for end in (one, other, own.right_end)])
         seams = [
             s
-            for s, reach in zip((one, other), reaches, strict=True)
+            for part, s, past, reach in zip(
+                self.parts, (one, other), (past_one, past_other), reaches, strict=True
+            )
+            # If the tail ends abruptly, the other part carries the sum well past the seam.
             if reach > ENOUGH_REACH * whole
+            and part.modes.size == 1
+            and -part.curve.slopes[1] * max(past - s, EPSILON) < GENTLE
         ]
         return np.array(sorted([*own[:2], *own[3:-1], min([own.right_end, *seams])]))
 
