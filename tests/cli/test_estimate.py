@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import raresum as rs
 from raresum.cli import app
+from raresum.study.pipeline.stored import read_table
 
 MANUAL = (Path(__file__).parents[2] / "docs/terminal.md").read_text(encoding="utf-8")
 GAMMAS = 'estimate --term "10 x gamma(2)"'
@@ -299,7 +300,7 @@ def test_a_plot_names_the_data():
         (f"{NORMALS} --correlation 0,5 --above 1", "decimals with a point"),
         (f"{NORMALS} --correlation -0.5 --above 1", "not positive semidefinite"),
         (f'{NORMALS} --correlation "[[1, 0], [0, 1]]" --above 1', "wrong size"),
-        (f"{NORMALS} --correlation -0.2 --summary", "ask for a probability with --above"),
+        (f"{NORMALS} --correlation -0.2 --summary --exact", "without sampling"),
         ("estimate --term expon --count 3 --correlation 0.5 --above 1", "no --count"),
         ("ruin --claims expon --rate 1 --premium 20% --reserve 1", "plain number"),
     ],
@@ -309,3 +310,112 @@ def test_bad_input_gets_one_message_and_status_2(line, message):
     assert (run.exit_code, run.stdout, run.stderr.count("\n")) == (2, "", 1)
     assert message in run.stderr
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("term", "question", "value"),
+    [
+        ("maximum(16 x fading.rayleigh)", "--below 0.3", (1 - np.exp(-0.3)) ** 16),
+        ("minimum(fading.rayleigh([1, 0.5]))", "--above 9", np.exp(-27)),
+        ("maximum(lomax(2), count=poisson(3))", "--above 999", -np.expm1(-3e-6)),
+        ("largest(4 x gamma(2), k=4)", "--below 0.5", stats.gamma(8).cdf(0.5)),
+        ("from_db(norm(0, 3))", "--below -15dB", stats.norm.cdf(-5)),
+        ("to_db(expon)", "--below -40", -np.expm1(-1e-4)),
+        ("3 x log(lognorm(1))", "--above 9", stats.norm.sf(9 / 3**0.5)),
+        ("exp(expon)", "--above 1e9", 1e-9),
+        ("abs(norm)", "--above 6", 2 * stats.norm.sf(6)),
+        ("5 x power(norm, 2)", "--above 60", stats.chi2(5).sf(60)),
+        ("capacity(expon)", "--above 5", np.exp(-31)),
+    ],
+)
+def test_functions_of_laws_and_the_best_of_several(term, question, value):
+    found = answer(f'estimate --term "{term}" {question} --exact')
+    assert found["value"] == pytest.approx(value, rel=1e-6, abs=0)
+
+
+def test_a_column_in_decibels_gets_a_note_until_it_is_converted():
+    Path("snr.csv").write_text("snr\n-20\n0\n10\n")
+    line = 'estimate --data snr.csv --below "-5 dB" --exact --term'
+    assert "from_db(data)" in raresum(f'{line} "4 x data"').stderr
+    assert raresum(f'{line} "4 x from_db(data)"').stderr == ""
+    assert answer(f'{line} "4 x from_db(data)"')["value"] == pytest.approx(3**-4)
+
+
+def test_csv_holds_every_digit_of_a_curve_and_of_a_summary():
+    curve = answer(f"{GAMMAS} --below 0dB --to 6dB --points 3 --csv curve.csv")
+    saved = read_table("curve.csv")
+    assert list(saved) == ["threshold", "value", "threshold_db", "converged"]
+    assert (saved.value.tolist(), saved.threshold_db.tolist()) == (curve["values"], [0, 3, 6])
+
+    assert "exists" in raresum(f"{GAMMAS} --summary --csv curve.csv").stderr
+    answer(f"{GAMMAS} --summary --csv curve.csv --force")
+    saved = pd.read_csv("curve.csv")
+    assert_allclose(saved.upper_quantile, stats.gamma(20).isf(saved["tail"]), rtol=1e-6)
+
+
+def test_csv_never_replaces_the_data(files):
+    run = raresum("estimate --data losses.csv --summary --csv ./losses.csv --force")
+    assert (run.exit_code, "Loss" in Path("losses.csv").read_text()) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("option", "score"),
+    [
+        ("--quantile", stats.norm.ppf(1e-4)),
+        ("--upper-quantile", stats.norm.isf(1e-4)),
+        ("--expected-shortfall", stats.norm.pdf(stats.norm.isf(1e-4)) / 1e-4),
+    ],
+)
+def test_quantiles_under_any_matrix_are_sampled(option, score, files):
+    found = answer(f"{NORMALS} --correlation matrix.csv {option} 1e-4 --seed 1")
+    assert abs(found["value"] - score * DECAY.sum() ** 0.5) <= 4 * found["stderr"]
+
+
+def test_a_summary_under_any_matrix_is_sampled(files):
+    found, total = answer(f"{NORMALS} --correlation matrix.csv --summary --seed 1"), DECAY.sum()
+    assert abs(found["std"] - total**0.5) <= 4 * found["std_stderr"]
+    gaps = found["upper_quantiles"] - stats.norm(0, total**0.5).isf(found["tails"])
+    assert (abs(gaps) <= 4 * np.array(found["upper_quantile_stderrs"])).all()
+
+
+@pytest.mark.parametrize(
+    "copula",
+    ['--correlation 0.5 --copula "student(4)"', '--copula "rs.copulas.student(0.5, df=4)"'],
+)
+def test_students_copula_keeps_student_terms_elliptical(copula):
+    found = answer(f'estimate --term "3 x t(4)" {copula} --above 100 --seed 1')
+    assert_near(found, stats.t(4).sf(100 / 6**0.5))
+
+
+def test_claytons_copula_matches_quadrature():
+    terms = '--term "lomax(0.9)" --term "lomax(1.8)"'
+    found = answer(f'estimate {terms} --copula "clayton(1.2)" --below 1 --seed 1')
+    assert_near(found, 0.315835041363441)  # also in the supplement to GEMAct
+
+
+def test_ruin_by_a_date_matches_seals_series():
+    found = answer("ruin --claims expon --rate 1 --premium 1.1 --reserve 25 --horizon 1 --seed 1")
+    assert_near(found, 1.5519470386634e-09)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('estimate --term "exp(2)" --above 1', "The exponential law is expon"),
+        ('estimate --term "capacity(norm)" --above 1', "convert it with from_db"),
+        ('estimate --term "log(poisson(1))" --above 1', "can be 0"),
+        ('estimate --term "transform(norm, exp)" --above 1', "never evaluated"),
+        (f"{NORMALS} --above 1 --copula frank", "no copula 'frank'"),
+        (f"{NORMALS} --above 1 --copula gaussian", "needs --correlation"),
+        (f'{NORMALS} --above 1 --copula "student(4)"', "leave the correlation to --correlation"),
+        (f'{NORMALS} --above 1 --copula "gumbel(0.5)"', "theta"),
+        (f'{NORMALS} --above 1 --copula "gumbel(2)" --correlation 0.3', "takes no --correlation"),
+        (f'{NORMALS} --above 1 --copula "gumbel(2)" --exact', "without sampling"),
+        (f'{NORMALS} --above 1 --copula "gumbel(2)" --count "poisson(2)"', "no --count"),
+        (f"{NORMALS} --above 1 --csv a.csv", "needs --to or --summary"),
+        ("ruin --claims expon --rate 1 --premium 2 --reserve 1 --horizon -1", "horizon"),
+    ],
+)
+def test_functions_copulas_and_outputs_are_refused_with_the_cause(line, message):
+    run = raresum(line)
+    assert (run.exit_code, message in run.stderr) == (2, True), run.stderr

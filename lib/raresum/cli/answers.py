@@ -42,6 +42,15 @@ class Answer:
     def sampled(cls, asked: Rows, result: rs.Estimate) -> "Answer":
         return cls(f"{_table(asked)}\n{result}", asdict(result), is_sampled=True)
 
+    @classmethod
+    def computed(cls, asked: Rows, result: rs.Estimate) -> "Answer":
+        """For an estimate that drew no samples, whose `stderr` is a numerical error."""
+        value = f"{result.value:.7g} +/- {result.stderr:.1g} (numerical error)"
+        start = perf_counter() - result.backward_seconds
+        return cls(
+            timed([*asked, ("value", value)], {}, result.converged, start).text, asdict(result)
+        )
+
     def about(self, data: Data) -> "Answer":
         """Return it with what was read from the file."""
         text = "\n".join(filter(None, [_table(data.rows), self.text]))

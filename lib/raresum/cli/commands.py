@@ -58,7 +58,7 @@ def ruin(given: SimpleNamespace) -> Answer:
         data.close()
         result = rs.ruin_probability(size.law, **numbers, **options)
     rows = [("claims", str(size)), *((name, f"{x:.12g}") for name, x in numbers.items())]
-    return Answer.sampled(rows, result).about(data)
+    return (Answer.computed if is_finite else Answer.sampled)(rows, result).about(data)
 
 
 def _data(given: SimpleNamespace) -> Data:
