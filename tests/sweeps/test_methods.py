@@ -146,6 +146,18 @@ def test_dependent_terms_take_a_sampler_of_ones_own_and_check_it(correlation):
     assert table["note"][0] == "does not fit: it needs independent scalar terms"
 
 
+def test_methods_are_compared_on_a_quantile():
+    def model(p):
+        return [stats.expon()] * 2, rs.upper_quantile(p)
+
+    methods = ["hrt-soc", "cov-scaling", noisy(variance=1.0, factor=3.0)]
+    with pytest.warns(rs.AccuracyWarning, match="1 of 3 rows.*by mine"):
+        table = rs.sweep(model, {"p": [1e-6]}, methods=methods, rng=1).table
+    assert table["converged"].tolist() == [True, False, False]
+    assert abs(table["value"][0] - stats.gamma.isf(1e-6, 2)) < 4 * table["stderr"][0]
+    assert table["note"][1].startswith("does not fit: it needs") and table["samples"][0] > 0
+
+
 def test_a_mean_that_cannot_be_checked_is_not_vouched_for():
     one = rs.CustomMethod("one", lambda *_: lambda size, rng: rng.random(size))
     with pytest.warns(rs.AccuracyWarning, match="cannot be checked: the value is 0"):

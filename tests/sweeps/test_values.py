@@ -123,6 +123,20 @@ def test_what_sum_refuses_is_sampled_and_can_be_solved_for():
     assert abs(law.sf(found["x"]) - 1e-6) < 5 * found["stderr"]
 
 
+@pytest.mark.parametrize("correlation", [0.5, MATRIX], ids=["by Sum", "by estimate"])
+def test_quantiles_and_shortfalls_stand_where_a_payoff_does(correlation):
+    terms, spread = (
+        rs.correlated([stats.norm()] * 3, correlation),
+        np.sqrt(6 if np.ndim(correlation) == 0 else MATRIX.sum()),
+    )
+    questions = {f.__name__: f for f in (rs.quantile, rs.upper_quantile, rs.expected_shortfall)}
+    table = rs.sweep(lambda ask: (terms, ask(1e-4)), {"ask": questions}, rng=1).table
+    level = stats.norm.isf(1e-4)
+    exact = spread * np.array([-level, level, stats.norm.pdf(level) / 1e-4])
+    assert (abs(table["value"] - exact) <= 4 * table["stderr"] + 1e-5).all()
+    assert (table["method"] == "Sum").all() == (np.ndim(correlation) == 0)
+
+
 def test_processes_give_the_same_table_for_a_payoff_that_is_a_lambda():
     def model(a):
         return [stats.expon()] * 2, lambda s: np.exp(-a * s)

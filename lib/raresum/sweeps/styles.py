@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from raresum.sweeps.looks import COLORS, INK
 
+LEAST_PIXELS = 560  # across a figure on a screen, where a column's text must still be legible
 SERIF = {"font.family": ["STIXGeneral", "DejaVu Serif"], "mathtext.fontset": "stix"}  # like Times
 SANS = {"font.family": ["DejaVu Sans"], "mathtext.fontset": "dejavusans"}
 # Publishers refuse Matplotlib's default, Type 3, and a cropped figure is no longer a column wide.
@@ -52,6 +53,7 @@ class Style:
             "axes.spines.right": False,
             "axes.spines.top": False,
             "figure.constrained_layout.use": True,
+            "figure.dpi": max(100, LEAST_PIXELS / self.width),
             "figure.figsize": (self.width, self.height),
             "grid.color": "#E6E6E6",
             "grid.linewidth": 0.6 * stroke,

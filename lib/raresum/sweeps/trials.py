@@ -10,6 +10,7 @@ is still there in a long run.
 """
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -25,6 +26,7 @@ from raresum.estimation.auto import prepare
 from raresum.estimation.driver import Plan, relative_error
 from raresum.estimation.moments import Moments
 from raresum.numerics.arrays import quiet_numpy
+from raresum.payoffs.risk import RiskMeasure
 from raresum.sampling.base import KnownMomentSampler, Method, Sampler
 from raresum.sampling.problem import Problem
 from raresum.sampling.registry import AUTO
@@ -42,6 +44,7 @@ GROWTH = 8  # the most by which one round multiplies the samples
 LEAST_VARIANCE = 1e-3  # the recursion for a second moment resolves no less
 
 MISFIT, BIASED, UNFINISHED = "does not fit", "biased", "not run to the tolerance"
+REFUSAL = re.compile(r"does not fit this problem: (.*?)(\. These do|$)")
 
 
 class Trial(NamedTuple):
@@ -84,11 +87,13 @@ def _tried(
     budget: Budget,
     rng: np.random.Generator,
 ) -> Trial:
+    if isinstance(point.payoff, RiskMeasure):
+        return _estimated(row, point, method, truth, budget, rng)
     problem = Problem.of(point.terms, point.payoff)
     if method and (reason := method.refusal(problem)):
         return row._replace(note=f"{MISFIT}: {reason}")
     if problem.known_value() is not None or math.isinf(truth.value):
-        return _estimated(row, point, method, budget, rng)
+        return _estimated(row, point, method, truth, budget, rng)
     plan = budget.plan(rng)
     if method:
         tuned = method.tuned(plan.effort, plan.seed)
@@ -113,10 +118,20 @@ def _default_sampler(problem: Problem, plan: Plan) -> Sampler:
 
 
 def _estimated(
-    row: Trial, point: Point, method: Method | None, budget: Budget, rng: np.random.Generator
+    row: Trial,
+    point: Point,
+    method: Method | None,
+    truth: Answer,
+    budget: Budget,
+    rng: np.random.Generator,
 ) -> Trial:
     """Leave to `estimate` what is no plain mean of one sampler's draws."""
-    result, seconds = timed(partial(budget.estimate, point, method or AUTO, rng, workers=1), 1)
+    try:
+        result, seconds = timed(partial(budget.estimate, point, method or AUTO, rng, workers=1), 1)
+    except ValueError as error:
+        if refusal := REFUSAL.search(str(error)):  # of the tail that a quantile leads to
+            return row._replace(note=f"{MISFIT}: {refusal[1]}")
+        raise
     clock = result.backward_seconds + result.forward_seconds
     forward = seconds * result.forward_seconds / clock if clock else 0.0
     row = row._replace(
@@ -128,6 +143,9 @@ def _estimated(
         setup_seconds=seconds - forward,
         sample_seconds=forward / max(result.samples, 1),
     )
+    allowed = BIAS * math.hypot(result.stderr, truth.stderr) + PROMISE * abs(truth.value)
+    if result.converged and truth.converged and abs(result.value - truth.value) > allowed:
+        row = row._replace(converged=False, note=f"{BIASED}: the true value is {truth.value:.6g}")
     return _costed(row, budget)
 
 

@@ -14,6 +14,7 @@ from raresum.estimation.result import Estimate
 from raresum.laws.base import Law
 from raresum.laws.sum import Sum
 from raresum.payoffs import Above, Below
+from raresum.payoffs.risk import RiskMeasure
 from raresum.sampling.base import Method
 from raresum.sampling.registry import AUTO
 from raresum.sweeps.points import Point
@@ -86,7 +87,7 @@ def answer(law: Law | None, point: Point, budget: Budget) -> Answer:
 def _computed(law: Law, payoff: Any) -> Answer | None:
     with collected() as notes:
         try:
-            value = law.expect(payoff)
+            value = payoff.exact(law) if isinstance(payoff, RiskMeasure) else law.expect(payoff)
         except ValueError:
             return None
     return Answer(SUM, value, 0.0, not notes, "; ".join(notes))
