@@ -3,6 +3,7 @@ import shutil
 import pandas as pd
 import pytest
 
+import raresum as rs
 from raresum.study.contrast.figures import draw
 from raresum.study.contrast.files import write
 from raresum.study.contrast.runs import Contrast
@@ -11,6 +12,7 @@ from raresum.study.errors import InputError
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.pipeline.stored import read_table
 from raresum.study.workspace import Deterministic, Workspace
+from sweep_models import erlang, noisy
 
 
 @pytest.fixture
@@ -52,10 +54,33 @@ def test_out_holds_a_tidy_table_and_a_figure(runs, tmp_path):
     assert (tmp_path / "out/outage.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_each_panel_overlays_the_runs(runs):
+def test_methods_share_a_panel_for_each_run_and_other_curves_overlay_the_runs(runs):
     contrast = Contrast.of(runs)
-    figure = draw(contrast.moved["outage"], dict.fromkeys(contrast.runs, r"$\not math$"))
-    assert [list(line.get_ydata()) for line in figure.axes[1].lines] == [[40, 20], [10, 5]]
+    names = dict.fromkeys(contrast.runs, r"$\not math$")
+    figure = draw(contrast.moved["outage"][:1], contrast.contests("outage"), names)
+    first, second, shared = ([list(line.get_ydata()) for line in a.lines] for a in figure.axes)
+    assert (first, second) == ([[400, 200], [40, 20]], [[400, 200], [10, 5]])
+    assert len(shared) == 2 and figure.axes[0].get_ylim()[0] < 5
+
+
+def test_it_names_the_winners_of_a_users_sweep_and_never_a_biased_one(tmp_path, monkeypatch):
+    def sampler(name, variance, factor=1.0):
+        def prepare(terms, payoff):
+            return noisy("gamma", variance(payoff.threshold), factor).prepare(terms, payoff)
+
+        return rs.CustomMethod(name, prepare)
+
+    for run, steady in [("a", 3.0), ("b", 0.2)]:
+        monkeypatch.setenv("RARESUM_SCRATCH", str(tmp_path / run))
+        methods = [sampler("steady", lambda x, v=steady: v), sampler("rising", lambda x: x)]
+        methods.append(sampler("wrong", lambda x: 0.01, factor=2.0))
+        options = {"rtol": 0.05, "max_samples": 20_000, "rng": 1}
+        with pytest.warns(rs.AccuracyWarning, match="biased"):
+            race = rs.sweep(erlang, {"x": [1, 2, 8], "n": [2]}, methods=methods, **options)
+        Workspace().save("race", race, "")
+    lines = words(Contrast.of([tmp_path / "a", tmp_path / "b"]))
+    assert "Fewest samples in a: rising at 1 to 2; steady at 8" in lines
+    assert "Fewest samples in b: steady at 1 to 8" in lines
 
 
 def test_out_replaces_only_its_own_files(runs, tmp_path):

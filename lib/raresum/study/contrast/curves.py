@@ -11,12 +11,12 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from raresum.study.columns import Column, Deterministic
 from raresum.study.pipeline.summary import Snapshot
 from raresum.study.settings import described
+from raresum.sweeps.columns import is_sweep, notes_of
+from raresum.sweeps.trials import BIASED
 
 # Of each group, the first column that a table has is shown and drawn. All go into the tidy table.
-QUANTITIES = (
-    ("probability", "ruin", "quantile", "threshold_db", "estimate"),
-    ("samples", "relative_variance"),
-)
+COSTS = ("samples", "relative_variance")
+QUANTITIES = (("probability", "ruin", "quantile", "threshold_db", "estimate"), COSTS)
 NEVER_LABELS = ("relative_variance", "estimate")
 SAME_RTOL = 1e-4  # exact variances, and so sample counts, are computed to about this
 
@@ -32,6 +32,8 @@ class Curve:
     values: dict[str, pd.Series]
     columns: Mapping[str, Column]
     is_main: bool
+    method: str = ""  # if the quantity is a cost, in which methods compete
+    contest: str = ""  # the rest of the series
 
     @property
     def has_moved(self) -> bool:
@@ -55,17 +57,20 @@ def curves_of(name: str, runs: Mapping[str, Snapshot]) -> Iterator[Curve]:
         for key, column in next(iter(runs.values())).labels[name].columns.items()
         if all(key in table for table in tables.values())
     }
+    rows = pd.concat(tables.values(), keys=list(tables))[list(columns)]
     keys = _keys(list(tables.values()), columns)
-    rows = pd.concat(tables.values(), keys=list(tables))
     numeric = [key for key in columns if is_numeric_dtype(rows[key])]
     axes = [key for key in reversed(keys) if key in numeric]
     axis = max(axes, key=lambda key: rows[key].nunique(), default="")
     others = [key for key in keys if key != axis]
-    for group in QUANTITIES:
+    value = "exact" if "exact" in numeric else "value"
+    for group in [(value,), COSTS] if is_sweep(rows) else QUANTITIES:
         for rank, quantity in enumerate(q for q in group if q in numeric and q not in keys):
             if quantity == "threshold_db" and rows[quantity].groupby(level=0).nunique().max() == 1:
                 continue  # here it is a parameter, not a threshold that was solved for
             known = rows.dropna(subset=quantity)
+            if group is COSTS and "note" in known:  # a wrong sampler must not win
+                known = known[~notes_of(known).str.startswith(BIASED)]
             split = [key for key in others if _matters(known, key, keys, quantity)]
             for labels, part in (
                 known.groupby(split, sort=False, dropna=False) if split else [((), known)]
@@ -74,8 +79,18 @@ def curves_of(name: str, runs: Mapping[str, Snapshot]) -> Iterator[Curve]:
                     str(run): _along(points, axis, quantity)
                     for run, points in part.groupby(level=0, sort=False)
                 }
-                series = _series(dict(zip(split, labels, strict=True)))
-                yield Curve(name, quantity, series, axis, values, columns, rank == 0)
+                named = dict(zip(split, labels, strict=True))
+                series = _series(named)
+                method = str(named.pop("method", "")) if group is COSTS else ""
+                yield Curve(
+                    name, quantity, series, axis, values, columns, rank == 0, method, _series(named)
+                )
+
+
+def winners(rivals: Sequence[Curve], run: str) -> pd.Series:
+    """The method with the least cost, at each point of the axis."""
+    costs = {curve.method: curve.values[run] for curve in rivals if run in curve.values}
+    return pd.DataFrame(costs).sort_index().idxmin(axis=1) if costs else pd.Series()
 
 
 def _keys(tables: Sequence[pd.DataFrame], columns: Mapping[str, Column]) -> list[str]:

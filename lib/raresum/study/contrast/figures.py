@@ -1,7 +1,9 @@
-"""Overlaid figures: a panel for each curve of a table, and in it a line for each run."""
+"""A table's figure. Methods that compete share a panel for each run, which shows who wins.
+
+Any other curve has one panel, with a line for each run.
+"""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 from math import ceil
 from typing import Any
 
@@ -13,52 +15,71 @@ from matplotlib.lines import Line2D
 
 from raresum.study.contrast.curves import Curve
 from raresum.study.style import METHODS, WIDTH, styled
+from raresum.sweeps.layout import figure_legend, size_of, wrapped
+from raresum.sweeps.looks import Look, literal, looks, spare_looks
 
 PANELS_ACROSS = 3
-PANEL_HEIGHT = 2.0  # inches
-LEGEND_ROW = 0.22  # inches
+PANEL_HEIGHT = 2.3  # inches
 LOG_SPAN = 30  # values that span this factor get a logarithmic axis
 MOST_MARKERS = 15  # on one line
-# Okabe and Ito's colours. Seven of them against six markers keep 42 runs apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = "os^Dv<"
 
 
 @styled
-def draw(curves: Sequence[Curve], runs: Mapping[str, str]) -> Figure:
-    """``runs`` gives the legend's text for each run."""
-    looks: dict[str, dict[str, Any]] = {
-        run: {"color": colour, "marker": marker, "markersize": 4}
-        for run, colour, marker in zip(runs, cycle(COLOURS), cycle(MARKERS))
-    }
-    across = 2 if len(curves) == 4 else min(len(curves), PANELS_ACROSS)
-    down, legend_rows = ceil(len(curves) / across), ceil(len(runs) / 2)
-    height = PANEL_HEIGHT * max(down, 1.4) + LEGEND_ROW * (legend_rows + 2)
-    figure = plt.figure(figsize=(WIDTH, height))
-    for place, curve in enumerate(curves, start=1):
-        _panel(figure.add_subplot(down, across, place), curve, looks)
-    handles = [Line2D([], [], **look) for look in looks.values()]
-    figure.legend(handles, list(map(_plain, runs.values())), loc="outside lower center", ncols=2)
-    figure.suptitle(f"The table {curves[0].table}")
+def draw(
+    curves: Sequence[Curve], contests: Sequence[Sequence[Curve]], runs: Mapping[str, str]
+) -> Figure:
+    """``runs`` gives the text for each run."""
+    of_method = looks(curve.method for rivals in contests for curve in rivals)
+    spare = zip(runs.items(), spare_looks(of_method.values()), strict=False)
+    of_run = {run: look._replace(label=literal(text)) for (run, text), look in spare}
+    count = len(curves) + len(contests) * len(runs)
+    across = 2 if count == 4 else min(count, PANELS_ACROSS)
+    down = ceil(count / across)
+    figure = plt.figure(figsize=(WIDTH, PANEL_HEIGHT * max(down, 1.3)))
+    panels = (figure.add_subplot(down, across, place + 1) for place in range(count))
+    for rivals in contests:
+        shared = [next(panels) for _ in runs]
+        for axes, run in zip(shared, runs, strict=True):
+            for curve in (curve for curve in rivals if run in curve.values):
+                _line(axes, curve.values[run], of_method[curve.method])
+            _frame(axes, rivals, ", ".join(filter(None, [runs[run], rivals[0].contest])), across)
+            if axes is not shared[0]:
+                axes.sharey(shared[0])
+        shared[0].autoscale(axis="y")
+    for curve, axes in zip(curves, panels, strict=True):
+        for run, values in curve.values.items():
+            _line(axes, values, of_run[run], linestyle="--" if contests else "-")
+        title = METHODS[curve.series].label if curve.series in METHODS else curve.series
+        _frame(axes, [curve], title, across)
+    keys = [Line2D([], [], **look.line()) for look in of_method.values()]
+    if curves:
+        keys += [Line2D([], [], ls="--" if contests else "-", **x.line()) for x in of_run.values()]
+    legend = figure_legend(figure, keys, [str(key.get_label()) for key in keys])
+    figure.set_figheight(figure.get_figheight() + size_of(legend)[1])
+    figure.suptitle(f"The table {[*curves, *(rivals[0] for rivals in contests)][0].table}")
     return figure
 
 
-def _panel(axes: Axes, curve: Curve, looks: dict[str, dict[str, Any]]) -> None:
-    for run, values in curve.values.items():
-        every = ceil(len(values) / MOST_MARKERS)
-        axes.plot(values.index, values.to_numpy(), markevery=every, **looks[run])
+def _line(axes: Axes, values: Any, look: Look, **options: Any) -> None:
+    every = ceil(len(values) / MOST_MARKERS)
+    axes.plot(values.index, values.to_numpy(), markevery=every, ms=4, **look.line(**options))
+
+
+def _frame(axes: Axes, curves: Sequence[Curve], title: str, across: int) -> None:
+    first, parts = curves[0], [values for curve in curves for values in curve.values.values()]
+    font = axes.title.get_fontproperties()
     axes.set(
-        title=METHODS[curve.series].label if curve.series in METHODS else _plain(curve.series),
-        xlabel=_label(curve, curve.axis),
-        ylabel=_label(curve, curve.quantity),
-        xscale=_scale(curve.axis, [values.index for values in curve.values.values()]),
-        yscale=_scale(curve.quantity, list(curve.values.values())),
+        title=wrapped(literal(title), WIDTH / across - 0.9, font, axes.figure.figure),
+        xlabel=_label(first, first.axis),
+        ylabel=_label(first, first.quantity),
+        xscale=_scale(first.axis, [values.index for values in parts]),
+        yscale=_scale(first.quantity, parts),
     )
 
 
 def _label(curve: Curve, name: str) -> str:
     unit = curve.columns[name].unit
-    return _plain(name.removesuffix("_db").replace("_", " ") + (f" ({unit})" if unit else ""))
+    return literal(name.removesuffix("_db").replace("_", " ") + (f" ({unit})" if unit else ""))
 
 
 def _scale(name: str, parts: Sequence[Any]) -> str:
@@ -67,7 +88,3 @@ def _scale(name: str, parts: Sequence[Any]) -> str:
     values = np.concatenate(parts)
     values = values[np.isfinite(values)]
     return "log" if len(values) and 0 < LOG_SPAN * values.min() < values.max() else "linear"
-
-
-def _plain(text: str) -> str:
-    return text.replace("$", r"\$")

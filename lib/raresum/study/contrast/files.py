@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from raresum.study.contrast.curves import Curve
 from raresum.study.contrast.figures import draw
 from raresum.study.contrast.runs import Contrast
 from raresum.study.journal.files import rendered, replace_own
@@ -55,9 +56,16 @@ def _legend(contrast: Contrast, run: str) -> str:
 
 
 def _figures(contrast: Contrast) -> Iterator[tuple[str, bytes]]:
+    runs = {run: _legend(contrast, run) for run in contrast.runs}
     for table, curves in contrast.moved.items():
-        sloped = [c for c in curves if any(values.nunique() > 1 for values in c.values.values())]
-        if not 0 < len(sloped) <= MOST_PANELS:
-            continue
-        figure = draw(sloped, {run: _legend(contrast, run) for run in contrast.runs})
-        yield from rendered(figure, table).items()
+        contests = [rivals for rivals in contrast.contests(table) if any(map(_has_slope, rivals))]
+        if len(contests) * len(runs) > MOST_PANELS:
+            contests = []
+        drawn = {id(curve) for rivals in contests for curve in rivals}
+        others = [curve for curve in curves if _has_slope(curve) and id(curve) not in drawn]
+        if 0 < len(others) + len(contests) * len(runs) <= MOST_PANELS:
+            yield from rendered(draw(others, contests, runs), table).items()
+
+
+def _has_slope(curve: Curve) -> bool:
+    return any(values.nunique() > 1 for values in curve.values.values())

@@ -89,6 +89,14 @@ class Contrast:
                 seen.append(curve)
         return found
 
+    def contests(self, table: str) -> list[list[Curve]]:
+        """The costs of methods that compete on one problem, whether they have moved or not."""
+        found: dict[str, list[Curve]] = {}
+        for curve in self.curves:
+            if curve.table == table and curve.is_main and curve.method:
+                found.setdefault(curve.contest, []).append(curve)
+        return [rivals for rivals in found.values() if len(rivals) > 1]
+
 
 def _runs_in(folder: Path, is_alone: bool) -> list[Path]:
     """The folder if it holds results. Those inside it count if it holds none, or is given alone."""

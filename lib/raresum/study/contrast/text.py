@@ -2,8 +2,11 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
-from raresum.study.contrast.curves import Curve
+from raresum.study.contrast.curves import Curve, winners
 from raresum.study.contrast.runs import Contrast
 
 MOST_CURVES = 8  # printed for one table
@@ -27,6 +30,8 @@ def report(contrast: Contrast) -> Iterator[str]:
         yield from _grid(table, runs, list(_rows(curves[:MOST_CURVES])))
         if len(curves) > MOST_CURVES:
             yield f"  and {len(curves) - MOST_CURVES} more curves, which --out writes"
+        for rivals in contrast.contests(table)[:MOST_CURVES]:
+            yield from _winners(rivals, runs)
     yield ""
     yield from _verdicts(contrast)
     yield ""
@@ -42,7 +47,20 @@ def _rows(curves: Sequence[Curve]) -> Iterator[Row]:
         yield name, {run: _range(values) for run, values in curve.values.items()}
 
 
-def _range(values: Iterable[float]) -> str:
+def _winners(rivals: Sequence[Curve], runs: Sequence[str]) -> Iterator[str]:
+    first = rivals[0]
+    least = "Fewest samples" if first.quantity == "samples" else "Least variance"
+    least += f", {first.contest}," if first.contest else ""
+    for run in runs:
+        stretches = [
+            f"{method} at {_range(place for place, _ in points)}" if first.axis else method
+            for method, points in groupby(winners(rivals, run).items(), key=itemgetter(1))
+        ]
+        if stretches:
+            yield f"  {least} in {run}: {'; '.join(stretches)}"
+
+
+def _range(values: Iterable[Any]) -> str:
     texts = [f"{value:.3g}" for value in values]
     return " to ".join(dict.fromkeys([texts[0], texts[-1]]))
 
