@@ -50,7 +50,31 @@ def gamma_gamma_pdf(x, alpha, beta):
     return 2 * power / x * bessel / mp.gamma(alpha) / mp.gamma(beta)
 
 
+def kappa_mu_shadowed_pdf(x, kappa, mu, m):
+    y, share = mu * (1 + kappa) * x, mu * kappa / (mu * kappa + m)
+    kummer = mp.hyp1f1(m, mu, share * y, maxterms=10**6)
+    return (1 - share) ** m * y**mu / x * mp.exp(-y) / mp.gamma(mu) * kummer
+
+
+def eta_mu_pdf(x, eta, mu):
+    h, skew = (2 + 1 / eta + eta) / 4, abs(1 / eta - eta) / 4
+    if not skew:
+        return nakagami_pdf(x, 2 * mu)
+    constant = 2 * mp.sqrt(mp.pi) * mu * h**mu / mp.gamma(mu)
+    bessel = mp.besseli(mu - 0.5, 2 * mu * skew * x, maxterms=10**6)
+    return constant * (mu * x / skew) ** (mu - 0.5) * mp.exp(-2 * mu * h * x) * bessel
+
+
+def fisher_snedecor_pdf(x, m, ms):
+    ratio = m * x / (ms - 1)
+    return ratio**m / x / (1 + ratio) ** (m + ms) / mp.beta(m, ms)
+
+
 PDFS = {
+    "kappa_mu_shadowed": kappa_mu_shadowed_pdf,
+    "shadowed_rice": lambda x, k, m: kappa_mu_shadowed_pdf(x, k, 1, m),
+    "eta_mu": eta_mu_pdf,
+    "fisher_snedecor": fisher_snedecor_pdf,
     "rayleigh": lambda x: mp.exp(-x),
     "rice": kappa_mu_pdf,
     "nakagami": nakagami_pdf,
@@ -68,6 +92,13 @@ CASES = [
     *[("kappa_mu", pair) for pair in [(2, 0.05), (1.5, 2.5), (0.01, 29), (0, 1e6), (50, 200)]],
     *[("gamma_gamma", pair) for pair in [(4.2, 1.4), (1, 1), (0.05, 0.051), (2, 31), (400, 300)]],
     ("gamma_gamma", (1e6, 1e6)),
+    *[
+        ("kappa_mu_shadowed", shape)
+        for shape in [(4, 1.5, 10.1), (0, 2, 3), (1e6, 0.05, 0.05), (0.01, 500, 0.3), (3, 2, 1e6)]
+    ],
+    *[("shadowed_rice", pair) for pair in [(0.0071, 0.739), (1e4, 200)]],
+    *[("eta_mu", pair) for pair in [(0.05, 1), (1e6, 0.05), (1 + 1e-9, 0.5), (3, 400)]],
+    *[("fisher_snedecor", pair) for pair in [(2.5, 3.5), (0.05, 1e6), (1e6, 1e6)]],
 ]
 each_case = pytest.mark.parametrize(("name", "shape"), CASES, ids=str)
 each_quantity = pytest.mark.parametrize("amplitude", [False, True], ids=["power", "amplitude"])
@@ -103,7 +134,9 @@ def test_tails_are_the_integrals_of_the_density_and_quantiles_invert_them(name, 
         assert_allclose(log_tail(x), np.log(tail(x)))
         farther = quantile(q * 1e-6)
         ends = np.sort(np.log([x, farther]), axis=0)
-        between = integrate.tanhsinh(lambda z: law.logpdf(np.exp(z)) + z, *ends, log=True)
+        between = integrate.tanhsinh(
+            lambda z: law.logpdf(np.exp(z)) + z, *ends, log=True, minlevel=4
+        )
         assert_allclose(np.exp(between.integral), tail(x) - tail(farther), rtol=1e-8)
 
 
@@ -192,6 +225,12 @@ def test_ends_of_the_support_and_shapes_of_arrays():
         (lambda: fading.alpha_mu(0, 1), ValueError, "alpha must be from 0.1"),
         (lambda: fading.gamma_gamma(np.nan, 1), ValueError, "alpha .* NaN"),
         (lambda: fading.weibull([1, 2]), TypeError, "beta must be a real number"),
+        (lambda: fading.fisher_snedecor(2, 1), ValueError, "ms must be above 1"),
+        (lambda: fading.eta_mu(0, 1), ValueError, "eta must be from 1e-06"),
+        (lambda: fading.shadowed_rice(1, 0), ValueError, "m must be from"),
+        (lambda: fading.rayleigh([1, -3]), ValueError, r"mean_power\[1\] must be positive"),
+        (lambda: fading.rayleigh([1, np.nan]), ValueError, r"mean_power\[1\] .* NaN"),
+        (lambda: fading.rayleigh([]), ValueError, "mean_power is empty"),
         (lambda: fading.rice(b=2), TypeError, "'b'"),
         (lambda: fading.rice(2, True), TypeError, "mean_power"),
         (lambda: fading.rice(2, 1, True), TypeError, "positional"),
@@ -218,3 +257,30 @@ def test_rice_powers_add_up_to_kappa_mu(k):
     total, law = rs.Sum([fading.rice(k)] * 4), fading.kappa_mu(k, 4, mean_power=4)
     assert_allclose(total.cdf(law.ppf(1e-30)), 1e-30, rtol=1e-6)
     assert_allclose(total.sf(law.isf(1e-30)), 1e-30, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "shape"), dict(CASES).items())
+def test_an_array_of_mean_powers_is_one_term_for_each(name, shape):
+    make, powers = getattr(fading, name), [0.5, 2.0]
+    terms = [make(*shape, power) for power in powers]
+    assert_allclose(make(*shape, powers).cdf(1), [term.cdf(1) for term in terms])
+    assert rs.Sum(make(*shape, np.array(powers))).mean() == pytest.approx(2.5)
+
+
+def test_a_fisher_snedecor_tail_is_a_power_law():
+    law, x = fading.fisher_snedecor(2.5, 1.001), np.array([1e-50, 1, 1e200])
+    assert_allclose(law.sf(x), stats.betaprime(2.5, 1.001, scale=0.001 / 2.5).sf(x), rtol=1e-9)
+    assert (law.mean(), law.var()) == (1, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("terms", "tail", "x", "value"),  # by Laplace inversion in mpmath
+    [
+        ([fading.kappa_mu_shadowed(4, 1, 10.1)] * 4, "cdf", 0.02, 6.743213297020717e-12),
+        ([fading.shadowed_rice(1.29 / 0.316, 19.4, 1.606)] * 4, "cdf", 0.1, 2.6409318627e-10),
+        ([fading.eta_mu(0.05, 1)] * 2, "sf", 67, 2.211509321080291e-29),
+        ([fading.fisher_snedecor(2.5, 1.5)] * 4, "cdf", 0.05, 2.3027329368e-10),
+    ],
+)
+def test_sums_of_shadowed_branches(terms, tail, x, value):
+    assert_allclose(getattr(rs.Sum(terms), tail)(x), value, rtol=1e-7)
