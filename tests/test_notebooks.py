@@ -15,6 +15,7 @@ from raresum.study.pipeline.notebooks import shipped_notebooks, tags
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = shipped_notebooks()
+*STUDY, STARTER = NOTEBOOKS  # the last has parameters of its own, as a user's would
 each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
 
 
@@ -22,7 +23,7 @@ def checked_cells(node):
     return [cell for cell in node.cells if cell.source.startswith("# NBVAL_CHECK_OUTPUT")]
 
 
-@each_notebook
+@pytest.mark.parametrize("notebook", STUDY, ids=lambda notebook: notebook.name)
 def test_parameters_cell_has_the_keys_and_defaults_of_the_model(notebook):
     defaults = Parameters().model_dump(mode="json")
     assert {"seed", "quick"} <= notebook.defaults.keys()
@@ -30,7 +31,11 @@ def test_parameters_cell_has_the_keys_and_defaults_of_the_model(notebook):
 
 
 def test_every_parameter_is_used():
-    assert {key for each in NOTEBOOKS for key in each.defaults} == set(Parameters.model_fields)
+    assert {key for each in STUDY for key in each.defaults} == set(Parameters.model_fields)
+
+
+def test_the_starters_own_keys_are_not_the_studys():
+    assert STARTER.defaults.keys() & Parameters.model_fields.keys() == {"seed", "quick"}
 
 
 @each_notebook

@@ -46,6 +46,13 @@ def test_the_wheel_reproduces_an_example_with_the_newest_dependencies(tmp_path):
     assert len(list(tmp_path.glob(f"out/{EXAMPLES[-1].stem}/figures/fig[01][0-9]_*.pdf"))) >= 10
     assert list(tmp_path.glob("venv/lib/*/site-packages/raresum/py.typed"))
 
+    for line in ["new mine", "reproduce --notebooks mine --quick", "verify mine/results"]:
+        subprocess.run([programs / "raresum", *line.split()], cwd=tmp_path, check=True)
+    subprocess.run(
+        [programs / "raresum", "figures", "mine", "--out", "ieee"], cwd=tmp_path, check=True
+    )
+    assert {".pdf", ".tex"} <= {path.suffix for path in (tmp_path / "ieee").iterdir()}
+
 
 def test_a_git_url_brings_the_notebooks(tmp_path):
     programs = install(tmp_path, "-c", ROOT / "constraints.txt", f"git+{ROOT.as_uri()}")

@@ -203,3 +203,13 @@ def test_printed_commands_survive_a_leading_dash_and_a_windows_shell(monkeypatch
     monkeypatch.setattr(sys, "platform", "win32")
     words = ["raresum", "R&D", "a=1,b=2", "my dir\\", 'law="x"']
     assert command_line(words) == r'raresum "R&D" "a=1,b=2" "my dir\\" "law=\"x\""'
+
+
+def test_new_copies_the_starter_without_outputs_and_never_over_a_file(monkeypatch):
+    monkeypatch.setattr(notebooks, "PACKAGE", Path(__file__).parents[2] / "lib/raresum")
+    assert "reproduce --notebooks 'my study'" in raresum("new 'my study'").stdout
+    (starter,) = notebooks.notebooks_in(Path("my study"))
+    assert "rs.sweep(" in starter.code
+    assert not any(cell.get("outputs") for cell in starter.node.cells)
+    starter.path.write_text("mine")
+    assert (raresum("new 'my study'").exit_code, starter.path.read_text()) == (2, "mine")
