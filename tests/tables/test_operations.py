@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from raresum.tables.flaws import Flaws
 from raresum.tables.frame import Frame
 from raresum.tables.moments import moment, spread_of
 from raresum.tables.multiplication import multiply
+from raresum.tables.rays import RaySum, tabulate_sums
 from raresum.tables.series import series
 from raresum.tables.table import Table
 
@@ -142,3 +144,40 @@ def test_equal_terms_share_their_tables():
 def test_the_builder_gives_up_on_too_many_atoms():
     with pytest.raises(TooRough):
         table(rs.Sum([rs.empirical(np.sqrt(np.arange(2000)))] * 5))
+
+
+def rays(*laws):
+    return [table(law).pieces[0] for law in laws]
+
+
+def test_sums_in_a_batch_are_those_made_alone():
+    """The batch is large enough to spare panels, and its tables have unequal sizes and degrees."""
+    pieces = rays(stats.gamma(0.5), stats.lognorm(1), stats.lomax(2), stats.gamma(400))
+    steps = [RaySum(a, b) for a, b in combinations_with_replacement(pieces, 2)]
+    for step, together in zip(steps, tabulate_sums(steps, ACCURACY), strict=True):
+        (alone,) = tabulate_sums([step], ACCURACY)
+        z = np.linspace(alone.outline.left_foot, alone.outline.right_foot, 50)
+        np.testing.assert_allclose(together.curve(z), alone.curve(z), atol=1e-10)
+
+
+def test_a_panel_that_was_spared_too_soon_is_added_after_all(monkeypatch):
+    monkeypatch.setattr("raresum.tables.rays.FEW_SPANS", 0)
+    monkeypatch.setattr("raresum.tables.rays.SLACK", -25.0)
+    total = Builder(ACCURACY).add(table(stats.gamma(2)), table(stats.gamma(3)))
+    assert_law(total, stats.gamma(5), [0.01, 5, 50])
+
+
+def test_sums_that_differ_only_in_scale_and_shift_share_a_table():
+    builder = Builder(ACCURACY)
+    near, far = (as_law(stats.gamma(2, loc, scale)) for loc, scale in ((0, 1), (1, 1e-3)))
+    one, other = builder.sums_of([[(near, 5)], [(far, 5)]])
+    assert one.pieces[0].density is other.pieces[0].density
+    assert_law(other, stats.gamma(10, 5, 1e-3), [5.001, 5.01, 5.06])
+
+
+def test_units_too_far_apart_for_a_ratio_share_nothing():
+    builder, (piece,) = Builder(ACCURACY), rays(stats.expon())
+    one = Table(pieces=(piece,))
+    first, second = (builder.add(one.scaled(1e-152), one.scaled(10.0**e)) for e in (152, 153))
+    assert first.pieces[0].density is not second.pieces[0].density
+    assert_law(second, stats.expon(scale=1e153), [1e150, 1e154])

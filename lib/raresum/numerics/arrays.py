@@ -64,8 +64,10 @@ def log_sum_by(group: Indices, values: Array, groups: int) -> Array:
 
 def distinct(points: Array) -> Array:
     """Sort the finite points, and drop those that repeat up to rounding."""
-    points = np.sort(points[np.isfinite(points)])
-    keep = np.ones(points.size, bool)
+    points = points[np.isfinite(points)]
+    points.sort()
+    keep = np.empty(points.size, bool)
+    keep[:1] = True
     keep[1:] = points[1:] - points[:-1] > 1e-13 * (1 + np.abs(points[1:]))
     return points[keep]
 

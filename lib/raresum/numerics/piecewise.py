@@ -81,16 +81,16 @@ def fitting(edges: Array, rule: Rule, tolerance: Tolerance, max_panels: int) -> 
         left, right, size = edges[:-1], edges[1:], np.abs(panels.tops)
         if np.count_nonzero(noisy):  # at the foot of a steep panel, that need not spoil its top
             noisy &= np.ptp(values, axis=0) < STEEP + size
-        rough = (excess > 16 * EPSILON * size) & ~noisy
-        rough &= right - left > 128 * EPSILON * (1 + np.abs(left))
-        count = np.count_nonzero(rough)
+        unfit = (excess > 16 * EPSILON * size) & ~noisy
+        unfit &= right - left > 128 * EPSILON * (1 + np.abs(left))
+        count = np.count_nonzero(unfit)
         if not count or residuals.size + count > max_panels:
             return panels
 
-        parents = residuals[rough]
-        source = np.arange(rough.size).repeat(1 + rough)
-        new = rough[source]
-        edges = np.concatenate([edges, (left + right)[rough] / 2])
+        parents = residuals[unfit]
+        source = np.arange(unfit.size).repeat(1 + unfit)
+        new = unfit[source]
+        edges = np.concatenate([edges, (left + right)[unfit] / 2])
         edges.sort()
         values, residuals, noisy = values[:, source], residuals[source], noisy[source]
         halvings = halvings[source] + new

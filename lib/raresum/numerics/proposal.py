@@ -30,8 +30,13 @@ class Proposals:
 
         # Each panel has a bin before each node and one after the last. The outer two span
         # slivers up to its edges, except at a row's ends, where they are the tails.
-        knots = np.vstack([left, self.points, right]).T
-        levels = np.vstack([self.values[0], self.values, self.values[-1]]).T
+        knots, levels = np.empty((2, left.size, FINE.nodes.size + 2))
+        knots[:, 0], knots[:, 1:-1], knots[:, -1] = left, self.points.T, right
+        levels[:, 0], levels[:, 1:-1], levels[:, -1] = (
+            self.values[0],
+            self.values.T,
+            self.values[-1],
+        )
         widths, rises = knots[:, 1:] - knots[:, :-1], levels[:, 1:] - levels[:, :-1]
         rises[np.abs(rises) < 1e-12] = 1e-12
         starts, levels = knots[:, :-1].copy(), levels[:, :-1]
@@ -43,10 +48,10 @@ class Proposals:
         masses = np.abs(widths) * np.exp(levels) * growths / rises
 
         totals = np.bincount(self.row, masses.sum(axis=1))
-        knots[last, -1] = np.finfo(float).max
-        self._keys = (self.row[:, None] + 1j * knots[:, 1:]).ravel()  # sorted by row, then by y
+        self._ends = knots[:, 1:].ravel()
         self._cumulative = (masses / totals[self.row, None]).cumsum()
         self._bins = first * widths.shape[1], (last + 1) * widths.shape[1] - 1
+        self._longest = int((last - first).max() + 1) * widths.shape[1]
         self._levels = (levels - np.log(totals)[self.row, None]).ravel()
         self._starts, self._widths, self._rises, self._growths, self._tails = (
             array.ravel() for array in (starts, widths, rises, growths, tails)
@@ -56,8 +61,7 @@ class Proposals:
     def draw(self, row: Indices, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return a point from each named row's density, and the log-density there."""
         choice, u = rng.random((2, row.size))
-        found = self._cumulative.searchsorted(row + choice)
-        found = np.minimum(np.maximum(found, self._bins[0][row]), self._bins[1][row])
+        found = self._search(self._cumulative, row, row + choice)
         rise = np.log1p(u * self._growths[found])
         share = rise / self._rises[found]
         tail = self._tails[found]
@@ -67,9 +71,11 @@ class Proposals:
 
     @quiet_numpy
     def log_density(self, row: Indices, y: Array) -> Array:
-        found = self._keys.searchsorted(row + 1j * y)
+        found = self._search(self._ends, row, y)
         share = (y - self._starts[found]) / self._widths[found]
-        rise = np.where(self._tails[found], -2 * np.log1p(share), self._rises[found] * share)
+        rise = self._rises[found] * share
+        if (tail := self._tails[found]).any():
+            rise[tail] = -2 * np.log1p(share[tail])
         return self._levels[found] + rise
 
     @quiet_numpy
@@ -82,3 +88,14 @@ class Proposals:
         other = self.log_density(np.where(swap, first, second), y)
         chance = np.where(swap, share, 1 - share)
         return y, own + np.log(chance + (1 - chance) * np.exp(np.minimum(other - own, 700)))
+
+    def _search(self, rising: Array, row: Indices, x: Array) -> Indices:
+        """Return the first of each row's bins whose entry reaches x, or else its last.
+
+        Bisecting all at once is twice as fast as `searchsorted`, whose branches are random here.
+        """
+        found, last = self._bins[0][row], self._bins[1][row]
+        for level in reversed(range(self._longest.bit_length())):
+            probe = np.minimum(found + ((1 << level) - 1), last)
+            found += (rising.take(probe) < x) * (1 << level)
+        return np.minimum(found, last)

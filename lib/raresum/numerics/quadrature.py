@@ -1,7 +1,7 @@
 """Many integrals at once, each to a relative tolerance, from their log-integrands."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,6 @@ INTEGRAND_NOISE = 1e-5  # the most that rounding can explain of a smooth integra
 ABSENT = -1e15  # so far below a panel's top, the integrand has ended rather than fallen
 CACHED_PANELS = 1200  # the values of so many stay in a processor's cache
 SHORT_BUFFER = 256  # NumPy copies shorter rows than its buffer to broadcast them, at half the speed
-NO_PANELS = slice(0)
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,8 @@ def integrate_spans(
     rows, row, left, right = spans
     span = np.arange(row.size)
     budget = max(MAX_HALVED + row.size, totals_only * HALVED_PER_SPAN * row.size)
-    before, settled = np.inf, np.full(rows, -np.inf)
+    before: Array | float = np.inf
+    settled: Array | None = None
     found: list[tuple[np.ndarray, ...]] = []
     while True:
         values, (top, bottom, mean, residual) = _read(
@@ -100,30 +100,39 @@ def integrate_spans(
         log_scale = top + np.log(right - left)
         log_masses, log_errors = log_scale + np.log(mean), log_scale + np.log(residual)
         totals = log_sum_by(row, log_masses, rows)
-        if found:
+        if settled is not None:
             totals = np.logaddexp(settled, totals)
 
-        rough = log_errors - HIDDEN * bottom > (totals + math.log(tolerance))[row]
-        if rough.any():
-            rough &= right - left > 8 * EPSILON * (np.abs(left) + 1e-3)
+        unsettled = log_errors - HIDDEN * bottom > (totals + math.log(tolerance))[row]
+        if unsettled.any():
+            unsettled &= right - left > 8 * EPSILON * (np.abs(left) + 1e-3)
             if smooth:
-                rough &= (residual > INTEGRAND_NOISE) | (residual < before / 4)
-        halved = np.flatnonzero(rough)
+                unsettled &= (residual > INTEGRAND_NOISE) | (residual < before / 4)
+        halved = np.flatnonzero(unsettled)
         budget -= 2 * halved.size
         is_last = budget < 0 or not halved.size
-        kept = NO_PANELS if totals_only else slice(None) if is_last else ~rough
-        found.append((row[kept], left[kept], right[kept], values[:, kept], log_errors[kept]))
+        if not totals_only:
+            panels = row, left, right, values, log_errors
+            done = ~unsettled
+            found.append(panels if is_last else tuple(own.compress(done, -1) for own in panels))
         if is_last:
-            if len(found) == 1 or totals_only:
-                return Integrals(totals, *found[0])
-            columns = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
-            return Integrals(totals, *columns)
+            return Integrals(totals, *_joined(found, rule))
 
         log_masses[halved] = -np.inf
-        settled = np.logaddexp(settled, log_sum_by(row, log_masses, rows))
+        newly = log_sum_by(row, log_masses, rows)
+        settled = newly if settled is None else np.logaddexp(settled, newly)
         both = np.concatenate([halved, halved])
-        span, row, left, right, before = (a[both] for a in (span, row, left, right, residual))
+        span, row, before = span[both], row[both], residual[both]
+        left, right = left[both], right[both]
         left[halved.size :] = right[: halved.size] = (left + right)[: halved.size] / 2
+
+
+def _joined(found: list[tuple[np.ndarray, ...]], rule: Rule) -> Sequence[np.ndarray]:
+    if not found:
+        return np.empty(0, np.intp), *np.empty((2, 0)), np.empty((rule.nodes.size, 0)), np.empty(0)
+    if len(found) == 1:
+        return found[0]
+    return [np.concatenate(column, axis=-1) for column in zip(*found, strict=True)]
 
 
 def _read(

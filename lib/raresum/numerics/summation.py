@@ -72,15 +72,15 @@ def log_series(
         for block in waiting:
             sums[block] = block.summed(np.array([known.get(n, -np.inf) for n in block.numbers]))
         log_total, log_error = log_sum(np.array(list(sums.values()))).tolist()
-        rough = [
+        unsettled = [
             block
             for block, (_, own) in sums.items()
             if own > log_total + math.log(tolerance) or _may_miss(block, peak)
         ]
-        if not rough or len(known) > max_terms:
+        if not unsettled or len(known) > max_terms:
             return log_total, tolerance + math.exp(min(log_error - max(log_total, LOWEST), 0))
-        waiting = [half for block in rough for half in block.halves()]
-        sums = {block: own for block, own in sums.items() if block not in rough}
+        waiting = [half for block in unsettled for half in block.halves()]
+        sums = {block: own for block, own in sums.items() if block not in unsettled}
 
 
 def _may_miss(block: Block, peak: float) -> bool:

@@ -41,6 +41,8 @@ class Atoms:
     def single(cls, value: float, log_mass: float = 0.0) -> Atoms:
         if log_mass == -np.inf:
             return NO_ATOMS
+        if value == log_mass == 0:  # which additions know, and skip
+            return ORIGIN
         return cls(np.array([value + 0.0]), np.array([float(log_mass)]))
 
     @classmethod
@@ -69,6 +71,11 @@ class Atoms:
             return float(self.log_masses[0]) if len(self) else -np.inf
         return float(log_sum(self.log_masses))
 
+    @cached_property
+    def log_peak(self) -> float:
+        """The log-mass of the heaviest."""
+        return float(self.log_masses.max(initial=-np.inf))
+
     @property
     def is_short_run(self) -> bool:
         """Whether the values are small whole numbers in a row, with masses that floats multiply."""
@@ -86,13 +93,14 @@ class Atoms:
     def scaled(self, factor: float) -> Atoms:
         return Atoms.gathered(times(self.values, factor), self.log_masses)
 
-    @quiet_numpy
     def above_depth(self, depth: float) -> Atoms:
         """Drop slight atoms, which together weigh no more than a few times exp(-depth)."""
         slight = self.log_masses <= -depth
         if not np.count_nonzero(slight):
             return self
-        if np.exp(self.log_masses[slight] + depth).sum() > DROPPED:
+        with np.errstate(all="ignore"):
+            weight = np.exp(self.log_masses[slight] + depth).sum()
+        if weight > DROPPED:
             slight = self.log_masses <= -depth - np.log(slight.sum() / DROPPED)
         return self[~slight]
 
@@ -124,7 +132,7 @@ class Atoms:
 
 
 NO_ATOMS = Atoms(np.empty(0), np.empty(0))
-ORIGIN = Atoms.single(0.0)
+ORIGIN = Atoms(np.zeros(1), np.zeros(1))
 
 
 def union(parts: Sequence[Atoms]) -> Atoms:
@@ -164,6 +172,9 @@ class Addition:
             return NO_ATOMS
         given = min(len(first), len(second)) == 1 and not (first.sources or second.sources)
         sources = () if given else (self.parts,)
+        if len(first) == len(second) == 1 and given:
+            value = float(plus(first.values[0], second.values[0]))
+            return Atoms.single(value, first.log_mass + second.log_mass)
         if self._step is None and first.is_short_run and second.is_short_run:
             masses = np.convolve(np.exp(first.log_masses), np.exp(second.log_masses))
             start = first.values[0] + second.values[0]

@@ -16,7 +16,7 @@ LIGHT_BUDGET = 1e6  # over the depth: the work on light tails past which a latti
 LAW_BUDGET = 1500  # more for each distinct law, which a lattice must read too
 
 
-class Budget:
+class WorkBudget:
     """It raises `TooRough` past `patience` times the usual work.
 
     A `hasty` one also does where tables would serve, but a lattice would be much faster.

@@ -28,7 +28,7 @@ from raresum.tables.atoms import (
     lattice_step,
     union,
 )
-from raresum.tables.budget import Budget
+from raresum.tables.budget import WorkBudget
 from raresum.tables.compaction import compacted
 from raresum.tables.convolver import BATCH, Convolver
 from raresum.tables.fitting import Accuracy
@@ -53,12 +53,12 @@ Groups = Sequence[tuple[Tabulable, int]]  # laws, each with its number of copies
 
 
 class Builder:
-    """It raises `TooRough` past its `Budget`, to which `patience` and `hasty` belong."""
+    """It raises `TooRough` past its `WorkBudget`, to which `patience` and `hasty` belong."""
 
     def __init__(self, accuracy: Accuracy, patience: float = 1.0, *, hasty: bool = False) -> None:
         self.accuracy, self.patience = accuracy, patience
         self._made: dict[Hashable, Any] = {}
-        self._budget = Budget(accuracy.depth, patience, hasty=hasty)
+        self._budget = WorkBudget(accuracy.depth, patience, hasty=hasty)
         self._convolver = Convolver(accuracy, self._budget)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -148,13 +148,15 @@ class Builder:
             (self.compact(a), self.compact(b)) if a.pieces and b.pieces else (a, b)
             for a, b in pairs
         ]
-        self._convolver.prepare(
+        crossed = [
             (a, b)
             for first, second in pairs
             for a in first.pieces
             for b in second.pieces
-            if a.shifts.log_masses.max() + b.shifts.log_masses.max() > -self.accuracy.depth
-        )
+            if a.shifts.log_peak + b.shifts.log_peak > -self.accuracy.depth
+        ]
+        if len(crossed) > 1:
+            self._convolver.prepare(crossed)
         return [self._add(first, second) for first, second in pairs]
 
     def _add(self, first: Table, second: Table) -> Table:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 
 from raresum.numerics.ties import plus
 from raresum.tables.atoms import ORIGIN
-from raresum.tables.budget import Budget
+from raresum.tables.budget import WorkBudget
 from raresum.tables.convolution import Convolution
 from raresum.tables.density import Density
 from raresum.tables.difference import subtract
@@ -24,7 +24,7 @@ RATIO_BITS = 48  # ratios of units that agree in these differ only by rounding
 class Convolver:
     """Pieces on rays share their sum with all others that differ only by shifts and one scale."""
 
-    def __init__(self, accuracy: Accuracy, budget: Budget) -> None:
+    def __init__(self, accuracy: Accuracy, budget: WorkBudget) -> None:
         self._accuracy, self._budget = accuracy, budget
         self._sums: dict[Hashable, list[Piece]] = {}
         self._ray_sums: dict[Hashable, tuple[Piece, float]] = {}  # each with its scale

@@ -60,7 +60,7 @@ class Density:
         self.curve, self.residuals = Piecewise(panels, slopes), panels.residuals
         self.log_mass = self._log_total()
         self.curve.levels[:] -= self.log_mass
-        self.flaws = flaws + _roughness(panels, accuracy)
+        self.flaws = flaws + _misfit(panels, accuracy)
         if normalised:
             self.flaws += accuracy.mass_defect(self.log_mass)
         self.outline = Outline.of(panels.points.T.ravel(), panels.values.T.ravel(), accuracy.depth)
@@ -187,18 +187,18 @@ def _trimmed(panels: Panels, accuracy: Accuracy) -> tuple[Panels, tuple[float, f
     return inner, (left, -right)
 
 
-def _roughness(panels: Panels, accuracy: Accuracy) -> Flaws:
+def _misfit(panels: Panels, accuracy: Accuracy) -> Flaws:
     """Return the errors of the panels that never came to fit."""
     if panels.residuals.max() <= accuracy.notable:
         return NONE
     top = panels.tops
-    rough = panels.residuals > accuracy.notable + 1e-14 * np.abs(top)  # more than rounding
-    rough &= top > accuracy.margin - accuracy.depth
-    if not rough.any():
+    unfit = panels.residuals > accuracy.notable + 1e-14 * np.abs(top)  # more than rounding
+    unfit &= top > accuracy.margin - accuracy.depth
+    if not unfit.any():
         return NONE
     shares, tails = tail_shares(panels)
     errors = np.minimum(panels.residuals, 1) * shares
-    return Flaws.located(errors[rough], tails[:, rough])
+    return Flaws.located(errors[unfit], tails[:, unfit])
 
 
 def _modes(panels: Panels, breaks: Array, depth: float) -> Array:

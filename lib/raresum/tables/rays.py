@@ -16,7 +16,7 @@ import numpy as np
 from raresum.numerics.arrays import EPSILON, Array, Indices, distinct, log_shares, quiet_numpy
 from raresum.numerics.piecewise import CENTRE, LEVEL, LIMIT, SCALE, horner
 from raresum.numerics.quadrature import Integrals, Spans, integrate_spans
-from raresum.numerics.rules import AVERAGED, FINE, Rule
+from raresum.numerics.rules import AVERAGED, COARSE, FINE, Rule
 from raresum.numerics.tasks import Task, together
 from raresum.numerics.ties import plus
 from raresum.tables.convolution import FIXED_EDGES, MAX_FEATURES, Pair, corners, typical_gap
@@ -29,6 +29,8 @@ ENOUGH_REACH = 0.75  # of the way from the peak to the sum of the parts' ends: s
 GENTLE = 3.0  # the most nats by which a heavy tail falls across the other part's bulk
 PLACES = np.arange(6.0)  # the numbers of a sum's landmarks, which are its first edges
 FINEST_CUT = 16  # a finer cut between two landmarks is a table's own affair
+BOTH = np.array([[0], [1]])  # the lesser part and the greater
+COARSE_CUTS = {3.5, 4.5}  # few nodes seldom span a stretch of the right flank
 EASY = 1e-4  # two panels whose residuals are this share of the tolerance might have been one
 BATCH_EDGES = 30_000  # edges of integrals that are laid out at once, to stay in the cache
 LOOSEST = 3e-3  # with a larger residual, an integrand is too little resolved to tell its error
@@ -92,19 +94,23 @@ class RaySum(Pair):
         return p + (z - self.log_units[0]), q + (z - self.log_units[1]), 0.0
 
     @cached_property
-    def _alone(self) -> _Stack:
+    def stack(self) -> _Stack:
+        """Its own parts alone."""
         return _Stack([self])
 
     @quiet_numpy
     def integrals(self, z: Array, tolerance: float, *, totals_only: bool = False) -> Integrals:
-        layout = _Layout(self._alone, np.zeros(z.size, np.intp), z, halved=False)
+        layout = _Layout(self.stack, np.zeros(z.size, np.intp), z, halved=False)
         return layout.integrals(None, tolerance, FINE, totals_only)
 
     def tabulating(self, accuracy: Accuracy) -> Task[Density]:
         """Start from the panels that the parts came to need, since a sum resembles its parts."""
         edges, flaws = self.edges, self.parts[1].flaws
         known = [own.origin.cuts(own) for own in self.parts if isinstance(own.origin, RaySum)]
-        if known and (cuts := set.intersection(*known)):
+        cuts = set.intersection(*known) if known else set()
+        if accuracy.rule is COARSE:
+            cuts |= COARSE_CUTS
+        if cuts:
             edges = spanning(edges, np.interp(list(cuts), PLACES, self._landmarks))
         return self._tabulating(edges, self._breaks, accuracy, flaws, normalised=True)
 
@@ -125,7 +131,7 @@ class RaySum(Pair):
 
 def tabulate_sums(sums: Sequence[RaySum], accuracy: Accuracy) -> list[Density]:
     """Return the tables of sums with one `rule`."""
-    stack, rule = _Stack(sums), sums[0].rule(totals_only=True)
+    stack, rule = _Stack(sums) if sums[1:] else sums[0].stack, sums[0].rule(totals_only=True)
     tolerance = accuracy.in_integrals
     if rule is FINE:  # whose errors average out, also where the table itself has fewer nodes
         tolerance = max(tolerance, min(accuracy.tolerance / AVERAGED, LOOSEST))
@@ -156,6 +162,10 @@ class _Stack:
         self.has_slivers = self.pieces[SCALE].max() > 2 / SLIVER
         self.log_units = np.array([own.log_units for own in sums])
         self.twins = np.array([own.twins for own in sums])
+        self.has_twins, self.stops = self.twins.any(), np.where(self.twins, 0, np.inf)
+        # As y rises, the first part goes up through its pieces, and the second down through its.
+        # One running sum counts both, in its low and its high bits.
+        self.steps = np.array([1] * width + [1 << 32] * width + [0] * FIXED_EDGES.size)
 
     @cached_property
     def tangents(self) -> Array:
@@ -175,34 +185,30 @@ class _Layout:
     """
 
     def __init__(self, stack: _Stack, number: Indices, z: Array, *, halved: bool) -> None:
-        self._stack, width = stack, stack.width
-        offsets = z[:, None] - stack.log_units[number]
-        shares = np.minimum(stack.edges[number] - offsets[:, :, None], 0)
+        self._stack, width, columns = stack, stack.width, stack.steps.size
+        offsets = z[:, None] - stack.log_units.take(number, axis=0)
+        shares = np.minimum(stack.edges.take(number, axis=0) - offsets[:, :, None], 0)
         shares -= np.log(-np.expm1(shares))  # the y at which a part, if first, crosses its edges
-        edges = np.empty((z.size, 2 * width + FIXED_EDGES.size))
+        edges = np.empty((z.size, columns))
         edges[:, :width], edges[:, width : 2 * width] = shares[:, 0], -shares[:, 1, ::-1]
         edges[:, 2 * width :] = FIXED_EDGES
         order = edges.argsort(axis=1, kind="stable")
-        # As y rises, the first part goes up through its pieces, and the second down through its.
-        steps = np.repeat([1, 1 << 32, 0], [width, width, FIXED_EDGES.size])[order].cumsum(axis=1)
-        order += np.arange(0, order.size, order.shape[1])[:, None]
-        ends = edges.take(order)
-        gaps = np.zeros(ends.shape)
-        np.subtract(ends[:, 1:], ends[:, :-1], out=gaps[:, :-1])
-        real = (gaps > 0) & (gaps < np.inf)
-        if halved and stack.twins.any():
-            real &= (ends < 0) | ~stack.twins[number, None]
+        steps = stack.steps.take(order).cumsum(axis=1)
+        order += np.arange(0, order.size, columns)[:, None]
+        ends = edges.take(order.ravel())
+        if halved and stack.has_twins:
+            ends = np.minimum(ends, stack.stops.take(number).repeat(columns))
+        gaps = ends[1:] - ends[:-1]  # from one row to the next, that is negative
 
-        place = np.flatnonzero(real)
-        row, steps = place // order.shape[1], steps.take(place)
+        place = ((gaps > 0) & (gaps < np.inf)).nonzero()[0]
+        row, steps = place // columns, steps.take(place)
         self.spans = Spans(z.size, row, ends.take(place), ends.take(place + 1))
-        base = (2 * (width + 1) * number)[row]
+        base = (2 * (width + 1) * number).take(row)
         first, second = base + (steps & 0xFFFFFFFF), base + (2 * width + 1) - (steps >> 32)
         swapped = self.spans.left >= 0
-        self._sign = 1.0 - 2.0 * swapped
-        lesser = np.where(swapped, second, first)
-        self._piece = np.array([lesser, first + second - lesser])
-        self._offset = offsets.take([2 * row + swapped, 2 * row + ~swapped])
+        self._sign = np.where(swapped, -1.0, 1.0)
+        self._piece = np.where(swapped, [second, first], [first, second])
+        self._offset = offsets.take((2 * row + swapped) ^ BOTH)
 
     def integrals(
         self, chosen: Indices | None, tolerance: float, rule: Rule, totals_only: bool

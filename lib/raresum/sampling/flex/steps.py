@@ -16,6 +16,7 @@ CHECKED = slice(None, None, 4)  # the nodes at which a cell's fit is judged
 MAX_MISMATCH = 0.01  # the variance that even a rarely visited cell may add
 MAX_PARTS = 32  # into which a cell is divided at once
 LARGE_MISMATCH = 0.2  # from here up, the mismatch says little about the width that would fit
+TINY = 1e-300  # stands for a divisor of 0
 TOUCHING = 0.2  # a gap below this share of a cell's width is not worth a table of its own
 
 
@@ -31,29 +32,33 @@ def divide(
     y, log_proposal = np.empty_like(z), np.empty_like(z)
     # Tables this fine leave about `variance` to the interpolation between their nodes.
     tolerance = float(np.clip(30 * (variance * cuts**4) ** 1.5, 1e-12, 1e-2))
-    work = [(np.arange(z.size), _cells(_position(z, z.min(), z.max()), mesh))]
+    work = [(np.arange(z.size), _cells((z - z.min()) / max(np.ptp(z), TINY), mesh))]
     while work:
         index, cell = work.pop()
         occupancy = np.bincount(cell)
-        cell, occupancy = (np.cumsum(occupancy > 0) - 1)[cell], occupancy[occupancy > 0]
+        if not occupancy.all():
+            cell, occupancy = (np.cumsum(occupancy > 0) - 1)[cell], occupancy[occupancy > 0]
         if occupancy.size > max(step.batch // cuts, 1):
             first = cell < occupancy.size // 2
             work += [(index[first], cell[first]), (index[~first], cell[~first])]
             continue
 
-        low, high = _bounds(z[index], cell, occupancy.size)
-        states, tables = np.unique(np.concatenate([low, high]), return_inverse=True)
-        lower, upper = tables.reshape(2, -1)
+        sums = z[index]
+        low, high = _bounds(sums, cell, occupancy.size)
+        states = np.sort(np.concatenate([low, high]))
+        states = states[np.append(True, states[1:] > states[:-1])]
+        lower, upper = states.searchsorted([low, high])
         proposals = _proposals(step, states, tolerance, cuts)
         mismatch = _mismatch(step, proposals, lower, low, high)
         # A cell that few samples visit adds little variance even if it fits less well.
         allowed = np.minimum(variance * np.maximum(z.size / mesh / occupancy, 1), MAX_MISMATCH)
-        fits = ((mismatch <= allowed) | (high - low <= 1e-14 * (1 + np.abs(low))))[cell]
-        position = _position(z[index], low[cell], high[cell])
+        settled = (mismatch <= allowed) | (high - low <= 1e-14 * (1 + np.abs(low)))
+        position = (sums - low[cell]) / np.maximum(high - low, TINY)[cell]
+        fits = slice(None) if settled.all() else settled[cell]
         y[index[fits]], log_proposal[index[fits]] = proposals.draw_blend(
             lower[cell[fits]], upper[cell[fits]], position[fits], rng
         )
-        if not fits.all():
+        if not isinstance(fits, slice):
             # The mismatch falls as the fourth power of the width, once it is small.
             parts = np.where(
                 mismatch < LARGE_MISMATCH, 1.3 * (mismatch / allowed) ** 0.25, MAX_PARTS / 2
@@ -68,10 +73,6 @@ def divide(
 def _proposals(step: Pair, states: Array, tolerance: float, cuts: int) -> Proposals:
     integrals = step.integrals(states, tolerance)
     return Proposals(refine(lambda row, y: step.log_integrand(states[row], y), integrals, cuts))
-
-
-def _position(z: Array, low: Array | float, high: Array | float) -> Array:
-    return (z - low) / np.maximum(high - low, 1e-300)
 
 
 def _cells(position: Array, parts: Indices | int) -> Indices:
@@ -97,12 +98,13 @@ def _mismatch(step: Pair, proposals: Proposals, table: Indices, low: Array, high
     others = step.log_integrand(np.array([(low + high)[cell] / 2, high[cell]])[:, None], y)
     log_spans = np.log(FINE.weights[CHECKED, None] * (y[-1] - y[0]))
 
-    def normalised(values: Array) -> Array:
-        masses = values + log_spans
-        return np.exp(masses - log_sum_by(cell, log_sum(masses), table.size)[cell])
-
-    blend = (normalised(proposals.values[CHECKED, own]) + normalised(others[1])) / 2
-    misses = (normalised(others[0]) - blend) ** 2 / (blend + 1e-300)
+    # The integrands at the middle, at the upper end and at the lower, each of mass 1.
+    masses = np.concatenate([others, proposals.values[None, CHECKED, own]]) + log_spans
+    group = cell + table.size * np.arange(3)[:, None]
+    totals = log_sum_by(group.ravel(), log_sum(masses, axis=1).ravel(), 3 * table.size)
+    middle, upper, lower = np.exp(masses - totals[group][:, None])
+    blend = (lower + upper) / 2
+    misses = (middle - blend) ** 2 / (blend + TINY)
     at_middle = np.bincount(cell, misses.sum(axis=0), table.size).astype(float)
     return 8 / 15 * at_middle  # the mean of (4 t (1 - t))^2
 
