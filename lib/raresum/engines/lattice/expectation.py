@@ -25,6 +25,7 @@ from raresum.engines.lattice.tilting import STRAY
 from raresum.engines.lattice.tree import DensityLeaf
 from raresum.engines.tabulated.expectation import FLAT
 from raresum.numerics.arrays import Array, log_sum
+from raresum.payoffs.features import find_features
 
 FADE = 8  # a fade has so many derivatives, less one
 SPAN_NATS = 10.0  # by which the tilt may change the masses across one segment
@@ -33,6 +34,10 @@ OVERFLOWING = LOG_HUGE - 1  # a payoff this large may stand for one that is no n
 DEPTH = 1600.0  # a tail this deep is lost to floats, even times the largest payoff
 FARTHEST = 1e280
 PROBES = np.linspace(0, 1, 1025)  # where a segment's largest payoff is looked for
+SEARCH, FEATURES = (
+    np.linspace(0, 1, 2**14),
+    2000,
+)  # where a segment's jumps are looked for; the most
 MOST_STEPS = 600
 
 
@@ -100,13 +105,21 @@ class LatticeExpectation:
 
     `log_largest` is the payoff's size where that matters.
     `payoff` and its known `kinks` are in the tree's units. The segments that are not read from a
-    lattice are held to `aim`, and the others to `rough_aim`.
+    lattice are held to `aim`, and the others to `rough_aim`. Unless the payoff `is_plain`, it is
+    searched for more kinks, and those that may have been missed weigh about exp(`log_unseen`).
     """
 
     def __init__(
-        self, lattice: Lattice, payoff: Weight, kinks: Array, aim: float, rough_aim: float
+        self,
+        lattice: Lattice,
+        payoff: Weight,
+        kinks: Array,
+        aim: float,
+        rough_aim: float,
+        is_plain: bool = True,
     ) -> None:
-        self._lattice, self._kinks = lattice, kinks
+        self._lattice, self._kinks, self.log_unseen = lattice, kinks, -np.inf
+        self._searches = not (is_plain or lattice.units.whole)  # whole steps are read one by one
         self._far_mismatches: dict[tuple[int, float], float] = {}
         order, slack = itertools.count(), np.log(rough_aim / aim)
         waiting: list[tuple[float, int, Contribution]] = []
@@ -147,7 +160,7 @@ class LatticeExpectation:
         gap, ratio = 2 * side.spread, 2.0
         while side.centre + gap < min(top - gap / 4, FARTHEST):
             high = self._knot(side, side.centre + gap, (side.centre + gap - low.x) / 4)
-            parts.append(self._bounded(Segment(payoff, way, low, high)))
+            parts.append(self._searched(Segment(payoff, way, low, high)))
             low, gap, ratio = high, gap * ratio, ratio**1.4
             if side.cell_at(low.x - low.radius, DEPTH).log_bound <= -DEPTH + 1:
                 break
@@ -155,7 +168,7 @@ class LatticeExpectation:
             if top < FARTHEST:  # the last segment fades out past the end
                 radius = max(top - low.x, low.radius) / 4
                 high = Knot(top + 2 * radius, radius)
-                return [*parts, self._bounded(Segment(payoff, way, low, high))]
+                return [*parts, self._searched(Segment(payoff, way, low, high))]
             high = Knot(2 * FARTHEST, FARTHEST / 2)
             parts.append(self._bounded(Segment(payoff, way, low, high)))
             low = high
@@ -168,6 +181,25 @@ class LatticeExpectation:
         if x >= side.tree.ends[1]:
             return Knot(x, room)
         return Knot(x, min(room, side.cell_at(x, DEPTH).width or room))
+
+    def _searched(self, segment: Segment) -> Contribution:
+        """Add the payoff's features within a segment to the kinks, and then bound the segment."""
+        side, way, start = self._lattice.sides[segment.way], segment.way, segment.ends[0]
+        if self._searches and start < side.tree.ends[1]:
+            log_tail = side.cell_at(start, DEPTH).log_bound if start > side.centre else 0.0
+
+            def payoff(s: Array) -> Array:
+                log_abs, signs = segment.payoff(way * s)
+                return signs * np.exp(log_abs)
+
+            def log_weight(s: Array) -> Array:
+                return log_tail - np.log(np.abs(s - side.centre) + side.spread)
+
+            s = self._edges(segment, SEARCH)
+            found = find_features(payoff, s, log_weight, way * self._kinks, FEATURES)
+            self._kinks = np.append(self._kinks, way * found.edges)
+            self.log_unseen = float(np.logaddexp(self.log_unseen, found.log_unseen))
+        return self._bounded(segment)
 
     def _bounded(self, segment: Segment) -> Contribution:
         """Return a segment that is only bounded: by its largest payoff times the tail."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from raresum.engines import errors
 from raresum.engines.protocol import FLOAT_DEPTH, Value
-from raresum.engines.tabulated.integrand import BULK, FramedPayoff
+from raresum.engines.tabulated.integrand import BULK, FramedPayoff, features_of
 from raresum.numerics.arrays import Array, Indices, log_sum, quiet_numpy
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE
@@ -15,7 +15,7 @@ from raresum.payoffs import Payoff, Tail
 from raresum.tables.atoms import Atoms
 from raresum.tables.density import CLIFF, MAX_DEPTH
 from raresum.tables.fitting import Accuracy
-from raresum.tables.table import Piece, Table
+from raresum.tables.table import Table
 
 SIGNS = np.array([1.0, -1.0])
 # A sampler could miss the mass beside a jump that is not pinned down, however coarse its tables.
@@ -31,10 +31,10 @@ class PieceIntegral:
     """A payoff against one piece. It has a row for each copy and each sign of g."""
 
     @quiet_numpy
-    def __init__(self, piece: Piece, payoff: Payoff, accuracy: Accuracy, effort: float) -> None:
-        self.piece, self.copies = piece, len(piece.shifts)
-        self.payoff = FramedPayoff(payoff, piece, effort)
-        edges = np.tile(self.payoff.edges, (1 if payoff.is_probability else 2, 1))
+    def __init__(self, framed: FramedPayoff, features: Array, accuracy: Accuracy) -> None:
+        piece, payoff = framed.piece, framed.payoff
+        self.piece, self.copies, self.payoff = piece, len(piece.shifts), framed
+        edges = np.tile(framed.edges_with(features), (1 if payoff.is_probability else 2, 1))
         ceiling = EVENT_TOLERANCE if payoff.is_probability else FUNCTION_TOLERANCE
         tolerance = min(accuracy.tolerance / 10, ceiling)
         self.integrals = integrate(self.log_part, edges, tolerance, smooth=False)
@@ -74,7 +74,9 @@ class Expectation:
     ) -> None:
         self.table, self.payoff, self.accuracy, self.support = table, payoff, accuracy, support
         effort = 1 / max(sum(len(piece.shifts) for piece in table.pieces), 1)
-        self.parts = [PieceIntegral(piece, payoff, accuracy, effort) for piece in table.pieces]
+        framed = [FramedPayoff(payoff, piece, effort) for piece in table.pieces]
+        features, self._log_unseen = features_of(payoff, framed)
+        self.parts = [PieceIntegral(own, features, accuracy) for own in framed]
         self.atom_logs, self.atom_signs, self._overflows = _at_atoms(table.atoms, payoff)
 
         logs = np.concatenate(
@@ -134,6 +136,7 @@ class Expectation:
         for part in self.parts:
             shallow += self._add_errors(part, found)
         found[errors.SHALLOW] = LEAK * shallow + self._remainder
+        found[errors.ROUGH_PAYOFF] += np.exp(self._log_unseen - self._log_scale)
         found[errors.FLAWED] += self.table.doubt
         found[errors.LOOSE] = self._loose_error()
         found[errors.OVERFLOW] += self._overflow_error()

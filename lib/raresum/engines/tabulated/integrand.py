@@ -1,17 +1,25 @@
 """A payoff as a function of a piece's z, for each of the piece's copies."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from raresum.numerics.arrays import LOG_RANGE, Array, Indices, quiet_numpy, subdivide
+from raresum.numerics.arrays import LOG_RANGE, Array, Indices, log_sum, quiet_numpy, subdivide
 from raresum.payoffs import Payoff, Tail
+from raresum.payoffs.features import Features, find_features
+from raresum.tables.density import MAX_DEPTH
 from raresum.tables.fitting import spanning
-from raresum.tables.table import Piece
+from raresum.tables.frame import END_Z
+from raresum.tables.table import SLAB, Piece
 
 PANELS = 500  # panels for a user's function, shared among all the copies
-PROBES = 400  # points per panel that search it for narrow features
-FEW_PROBES = 8
+FEW_PROBES = 8  # in each panel, to find where it is a number
+PROBES = 200_000  # sums at which it is searched for narrow features
+FEATURES = 20_000  # that get an edge, shared among all the copies
+SEARCHES = 1, 10  # multiples of those two: the second follows if the first may have missed any
+WEIGHED = 4000  # sums at which the search reads the density
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly between 0 and 1
 BULK = -40.0  # a payoff must be a number wherever the log-density is above this
 FLOATS = np.array([1e-300, 1e300])  # the gaps from a frame's start at which a payoff is tried
 STEP = 0.25  # in z, between the points from which a payoff is continued
@@ -37,9 +45,9 @@ class Continuation(NamedTuple):
 
 
 class FramedPayoff:
-    """`edges` has a row for each copy. Outside `reach` g is no number, and is continued.
+    """Outside `reach` g is no number, and is continued. `edges` in z serve every copy.
 
-    `effort` is the share of the search for g's features that each copy gets.
+    `effort` is the share of the panels for a user's function that each copy gets.
     """
 
     @quiet_numpy
@@ -48,13 +56,28 @@ class FramedPayoff:
         self.reach = -np.inf, np.inf
         self.beyond: list[tuple[int, Continuation]] = []
         self.nan_sums = np.empty(0)
-        density, count = piece.density, len(piece.shifts)
         self.jumps = piece.copies.take(np.s_[:, None]).z(payoff.jumps)
-        own = spanning(density.outline.ends, density.edges)
-        found = (
-            np.tile(own, (count, 1)) if payoff.is_probability else self._probe(payoff, own, effort)
-        )
-        self.edges = np.hstack([found, np.clip(self.jumps, own[0], own[-1])])
+        self.edges = spanning(piece.density.outline.ends, piece.density.edges)
+        if not payoff.is_probability:
+            self._probe(payoff, 0 if payoff.is_plain else int(PANELS * effort))
+
+    @quiet_numpy
+    def edges_with(self, features: Array) -> Array:
+        """Return a row of edges for each copy, with these sums and g's known jumps among them."""
+        own = self.piece.copies.take(np.s_[:, None]).z(np.append(self.payoff.jumps, features))
+        shared = np.tile(self.edges, (len(own), 1))
+        return np.hstack([shared, np.clip(own, self.edges[0], self.edges[-1])])
+
+    @quiet_numpy
+    def sums(self, count: float) -> Array:
+        """Return about so many sums for each copy, spread as its panels are.
+
+        Each copy has its own phase, since copies are often a whole number of periods apart.
+        """
+        edges = spanning(np.clip(self.reach, self.edges[0], self.edges[-1]), self.edges)
+        z = subdivide(edges, max(int(count / edges.size), FEW_PROBES))
+        every = np.arange(len(self.piece.shifts))[:, None]
+        return self._x(every, z[:-1] + (every + 1) * GOLDEN % 1 * np.diff(z)).ravel()
 
     @quiet_numpy
     def __call__(self, copy: Indices, z: Array, fit: int = 0) -> tuple[Array, Array | float]:
@@ -79,16 +102,14 @@ class FramedPayoff:
     def _x(self, copy: Indices, z: Array) -> Array:
         return self.piece.copies.take(copy).x(z)
 
-    def _probe(self, function: Payoff, edges: Array, effort: float) -> Array:
-        """Return edges that catch g's jumps and kinks, and find where it is a number."""
-        frame, curve = self.piece.frame, self.piece.density.curve
+    def _probe(self, function: Payoff, panels: int) -> None:
+        """Find where g is a number, and add about so many panels there."""
+        frame, curve, edges = self.piece.frame, self.piece.density.curve, self.edges
         every = np.arange(len(self.piece.shifts))[:, None]
         limits = np.log(FLOATS) - frame.log_unit
         limits = np.array([limits[0], -limits[0] if frame.bounded else limits[1]])
         inside = spanning(np.clip(edges[[0, -1]], *limits), edges)
-        panels = 0 if function.is_plain else int(PANELS * effort)
-        probes = max(min(PROBES, PROBES * panels // inside.size), FEW_PROBES)
-        z = subdivide(inside, (1 + panels // inside.size) * probes)
+        z = subdivide(inside, (1 + panels // inside.size) * FEW_PROBES)
         x = self._x(every, z)
         values = function.unchecked(x)
 
@@ -105,12 +126,7 @@ class FramedPayoff:
             if not np.isclose(end, edges[-(side > 0)], rtol=1e-9, atol=0):
                 self.beyond.append((side, self._continued(function, end, side)))
 
-        steps = np.diff(values)
-        abrupt = np.abs(np.diff(steps)) > 0.5 * (np.abs(steps[:, 1:]) + np.abs(steps[:, :-1]))
-        most = min(panels + FEW_PROBES, int(abrupt.sum(axis=1).max()))
-        order = np.argsort(np.where(abrupt, -curve(z[1:-1]), np.inf), axis=1)[:, :most]
-        shared = np.concatenate([edges, self.reach, z[first:last:probes]])
-        return np.hstack([np.tile(shared, (every.size, 1)), z[1:-1][order]])
+        self.edges = np.unique(np.concatenate([edges, self.reach, z[first:last:FEW_PROBES]]))
 
     def _continued(self, function: Payoff, end: float, side: int) -> Continuation:
         step = min(STEP, np.ptp(self.reach) / 8)
@@ -124,3 +140,28 @@ class FramedPayoff:
         slope = (rises[:2] - bend * fade * weights) / step
         known = np.abs(np.diff(bend, axis=0)[0]) <= AGREEMENT * np.abs(bend[0])
         return Continuation(end, np.where(known, slope, 0), np.where(known, bend, 0), ~known)
+
+
+@quiet_numpy
+def features_of(payoff: Payoff, framed: list[FramedPayoff]) -> Features:
+    """Search a user's function all over a table. What one copy finds is a feature for them all."""
+    found, pieces = Features(np.empty(0)), [own.piece for own in framed]
+    copies = sum(len(piece.shifts) for piece in pieces)
+    for scale in SEARCHES if copies and not payoff.is_plain else ():
+        x = np.unique(np.concatenate([own.sums(scale * PROBES / copies) for own in framed]))
+        most = max(scale * FEATURES // copies, FEW_PROBES)
+        weight = partial(_rough_log_density, pieces, SLAB // copies)
+        found = find_features(payoff.unchecked, x, weight, payoff.jumps, most)
+        if found.log_unseen == -np.inf:
+            break
+    return found
+
+
+def _rough_log_density(pieces: list[Piece], points: int, x: Array) -> Array:
+    """Interpolate the density of the pieces between so many of some sums, which rise."""
+    some, logs = x[:: 1 + x.size // min(points, WEIGHED)], []
+    for piece in pieces:
+        z = np.clip(piece.copies.take(np.s_[:, None]).z(some), -END_Z, END_Z)
+        own = piece.density.curve(z) - piece.frame.log_jacobian(z)
+        logs.append(np.where(np.abs(z) < END_Z, own, -np.inf) + piece.shifts.log_masses[:, None])
+    return np.interp(x, some, np.maximum(log_sum(np.vstack(logs)), -MAX_DEPTH))
