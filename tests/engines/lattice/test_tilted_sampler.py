@@ -61,7 +61,7 @@ CASES = {
 
 
 def drawn(sampler, size=40_000):
-    log_abs, signs, _ = sampler.draw(size, np.random.default_rng(1))
+    log_abs, signs, *_ = sampler.draw(size, np.random.default_rng(1))
     return np.exp(log_abs) * (1 if signs is None else signs)
 
 

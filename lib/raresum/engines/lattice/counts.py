@@ -15,10 +15,12 @@ from scipy import special
 
 from raresum.engines.lattice.panels import NEGLIGIBLE
 from raresum.numerics.arrays import Array, log_sum
+from raresum.tables.atoms import TooRough
 
 Complex = np.typing.NDArray[np.complex128]
 
 BAND = 4096  # frequencies for which a listed count is summed at once
+MOST_LISTED = 2**22  # counts on each side of the mean
 DEVIATIONS = 12  # a count has no mass past so many standard deviations and tail lengths
 
 
@@ -50,6 +52,10 @@ class Pgf(ABC):
     @abstractmethod
     def log_pmf(self, n: Array) -> Array: ...
 
+    def thinned(self, log_chance: float) -> Pgf | None:
+        """Return the number of terms that have a property, if it is a count of the same kind."""
+        return None
+
     def log_any(self, log_chance: float) -> float:
         """Return ln P(some term has a property), given the chance that one has it."""
         if log_chance < -600:  # 1 - G(1 - p) is then the mean times p
@@ -58,10 +64,15 @@ class Pgf(ABC):
         return float(np.log(-np.expm1(log_none)))
 
     def likely(self) -> tuple[Array, Array]:
-        """Return the values that are not negligible, and their log-probabilities."""
+        """Return the values that are not negligible, and their log-probabilities.
+
+        It raises `TooRough` if they are too many to list.
+        """
         mean, variance = self.moments
         tail_length = max(variance / mean, 1) if mean else 1
         reach = DEVIATIONS * (np.sqrt(variance) + 4 * tail_length)
+        if min(reach, self.upper) > MOST_LISTED:
+            raise TooRough
         n = np.arange(max(np.floor(mean - reach), 0), min(np.ceil(mean + reach), self.upper) + 1)
         log_masses = self.log_pmf(n)
         kept = log_masses > log_masses.max() - NEGLIGIBLE
@@ -88,6 +99,9 @@ class PoissonPgf(Pgf):
 
     def others(self) -> Pgf:
         return self
+
+    def thinned(self, log_chance: float) -> Pgf:
+        return self.tilted(log_chance)
 
     def log_pmf(self, n: Array) -> Array:
         return special.xlogy(n, self.rate) - self.rate - special.gammaln(n + 1)
@@ -122,6 +136,10 @@ class BinomialPgf(Pgf):
     def others(self) -> Pgf:
         return BinomialPgf(self.trials - 1, self.log_odds)
 
+    def thinned(self, log_chance: float) -> Pgf:
+        log_yes = special.log_expit(self.log_odds) + log_chance
+        return BinomialPgf(self.trials, float(log_yes - np.log(-np.expm1(log_yes))))
+
     def log_pmf(self, n: Array) -> Array:
         log_yes, log_no = special.log_expit([self.log_odds, -self.log_odds])
         log_ways = -special.betaln(n + 1, self.trials - n + 1) - np.log(self.trials + 1)
@@ -152,6 +170,9 @@ class NegativeBinomialPgf(Pgf):
 
     def others(self) -> Pgf:
         return NegativeBinomialPgf(self.successes + 1, self.odds)
+
+    def thinned(self, log_chance: float) -> Pgf:
+        return NegativeBinomialPgf(self.successes, float(self.odds * np.exp(log_chance)))
 
     def log_pmf(self, n: Array) -> Array:
         log_ways = -special.betaln(self.successes, n + 1) - np.log(n + self.successes)

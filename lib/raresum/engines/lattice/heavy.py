@@ -14,8 +14,10 @@ import numpy as np
 from raresum.engines.lattice.tree import AtomsLeaf, ChoiceNode, CompoundNode, Leaf, Node, SumNode
 from raresum.numerics.arrays import Array
 from raresum.numerics.ties import TIE
+from raresum.tables.atoms import TooRough
 
 FLOORS = 10.0 ** -np.arange(1, 18.5, 0.5)  # the least masses that a list may go down to
+FEW_TERMS = 1000  # that are followed, of a count that is too wide to list
 OVERHEAD = 128  # of one product, in pairs
 
 
@@ -90,7 +92,11 @@ class _Lister:
         return HeavyAtoms(own.values[kept], own.masses[kept])
 
     def _series(self, node: CompoundNode, weight: float) -> HeavyAtoms:
-        counts, log_masses = node.count.likely()
+        try:
+            counts, log_masses = node.count.likely()
+        except TooRough:  # many terms make no heavy atom, or the error will show it
+            counts = np.arange(FEW_TERMS + 1.0)
+            log_masses = node.count.log_pmf(counts)
         kept = weight * np.exp(log_masses) >= self.floor
         counts, masses = counts[kept].astype(np.int64), np.exp(log_masses[kept])
         # Each power matters only as much as the likeliest count still to come.
