@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raresum.numerics.arrays import Array, Mask
-from raresum.numerics.ties import past_ties, snap, times
+from raresum.numerics.ties import ROUNDING, past_ties, snap, times
 
 
 class Support(NamedTuple):
@@ -26,7 +26,7 @@ class Support(NamedTuple):
         supports, copies = zip(*parts, strict=True)
         lower, upper, lower_atoms, upper_atoms = zip(*supports, strict=True)
         ends = (times(np.array(end), np.array(copies, float)) for end in (lower, upper))
-        low, high = (float(snap(math.fsum(end), np.abs(end).sum())) for end in ends)
+        low, high = (float(snap(math.fsum(end), np.abs(end).sum(), ROUNDING)) for end in ends)
         return cls(
             low, high, all(lower_atoms) and low > -np.inf, all(upper_atoms) and high < np.inf
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from raresum.engines.lattice.tree import AtomsLeaf, Leaf, Node, SumNode, total
 from raresum.numerics.arrays import Array
-from raresum.numerics.ties import TIE, common_step, plus, times
+from raresum.numerics.ties import TIE, common_step, plus, slack, times
 
 DIGITS = 9  # of the largest value, down to which a decimal step is looked for
 MOST_STEPS = 1e6  # of any other step. With more, most pairs of floats would seem to have one
@@ -28,7 +28,7 @@ class Units:
         if not self.whole:
             return x
         steps = (x - self.origin) / self.step
-        ties = np.abs(steps - np.rint(steps)) <= TIE * (np.abs(x) + abs(self.origin)) / self.step
+        ties = np.abs(steps - np.rint(steps)) <= slack(np.abs(x) + abs(self.origin)) / self.step
         return np.where(ties, np.rint(steps), steps)
 
     def outward(self, steps: Any) -> Any:
