@@ -14,7 +14,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from raresum.numerics.arrays import Array
-from raresum.payoffs.base import Payoff
+from raresum.payoffs import Payoff
+from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
 
@@ -129,3 +130,22 @@ class Engine(ABC):
     @abstractmethod
     def expectation(self, payoff: Payoff) -> Value:
         """Return E[payoff(S)], for a payoff that is no plain tail."""
+
+
+class PartialEngine(Engine):
+    """An engine for some questions only. The route passes over it for the others."""
+
+    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        raise TooRough
+
+    def log_density(self, x: Array, *, depth: float) -> Reading:
+        raise TooRough
+
+    def log_mass(self, x: Array) -> Reading:
+        raise TooRough
+
+    def quantile(self, log_odds: Array) -> Reading:
+        raise TooRough
+
+    def expectation(self, payoff: Payoff) -> Value:
+        raise TooRough

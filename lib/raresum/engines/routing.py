@@ -4,7 +4,7 @@ Tables come first, then the lattice, then tables with a far larger budget. A law
 be rough skips the first step, and one that the lattice cannot take apart skips the second.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TypeVar
 
@@ -16,7 +16,7 @@ from raresum.engines.protocol import AIM, PROMISE, Computable, Engine, Reading, 
 from raresum.engines.roughness import is_rough
 from raresum.engines.tabulated.engine import Hasty, Patient, Tabulated
 from raresum.numerics.arrays import Array
-from raresum.payoffs.base import Payoff
+from raresum.payoffs import Payoff
 from raresum.tables.atoms import TooRough
 
 BEYOND_REACH = f"{errors.ROUGH}, or features too narrow for floating point, to be computed"
@@ -53,15 +53,24 @@ def refusal(law: Computable) -> ValueError:
 class Solver(Engine):
     """The default engine. It asks those of the route in turn, until one vouches for the answer."""
 
-    def __init__(self, law: Computable, aim: float = AIM) -> None:
+    def __init__(self, law: Computable, aim: float = AIM, last: Engine | None = None) -> None:
         self.law, self._enough = law, PROMISE * (aim / AIM)
-        self._engines = route(law, aim)
+        self._engines: list[Engine] = [*route(law, aim), *([last] if last else [])]
+
+    def _in_turn(self) -> Iterator[Engine]:
+        for engine in self._engines:
+            yield engine
+            # Slow tables would be built from the same smoothed part, and could do no better.
+            if isinstance(engine, LatticeEngine) and engine.has_smoothed_part:
+                return
 
     def _read(self, ask: Callable[[Engine, Array], Reading], asked: Array) -> Reading:
         values, bounds = np.full(asked.size, np.nan), np.full(asked.size, np.nan)
         causes = np.full(asked.size, "", object)
-        for engine in self._engines:
-            unsure = np.flatnonzero(~(bounds <= self._enough))
+        for engine in self._in_turn():
+            unsure = np.flatnonzero(~(bounds <= self._enough) & (causes != errors.ROUNDED))
+            if not unsure.size:
+                break
             try:
                 found = ask(engine, asked[unsure])
             except TooRough:
@@ -72,8 +81,6 @@ class Solver(Engine):
                 found.errors[better],
             )
             causes[unsure[better]] = found.cause
-            if (bounds <= self._enough).all():
-                break
         if np.isnan(values).any():
             raise refusal(self.law)
         return Reading(values, bounds, causes[bounds.argmax()])
@@ -92,13 +99,13 @@ class Solver(Engine):
 
     def expectation(self, payoff: Payoff) -> Value:
         best = None
-        for engine in self._engines:
+        for engine in self._in_turn():
             try:
                 found = engine.expectation(payoff)
             except TooRough:
                 continue
             best = found if best is None or found.error < best.error else best
-            if best.error <= self._enough or best.cause in errors.OF_THE_PAYOFF:
+            if best.error <= self._enough or best.cause in errors.FINAL:
                 break
         if best is None:
             raise refusal(self.law)

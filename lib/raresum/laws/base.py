@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from raresum import progress
 from raresum.diagnostics import AccuracyWarning, warn
+from raresum.engines.lattice.tabulation import table_of
 from raresum.engines.lattice.translation import Branch, Translation
 from raresum.engines.protocol import (
     AIM,
@@ -23,12 +25,15 @@ from raresum.engines.protocol import (
     Spread,
     Value,
 )
+from raresum.engines.roughness import is_rough
 from raresum.engines.routing import Solver
 from raresum.laws.plotting import plot_tails
 from raresum.laws.support import Support
+from raresum.laws.witness import witnessed
 from raresum.numerics import checks
 from raresum.numerics.arrays import EPSILON, Array, quiet_numpy
-from raresum.payoffs.base import Excess, Payoff, Power, Tail, as_payoff
+from raresum.payoffs import Composed, Excess, Payoff, Power, Tail, as_payoff
+from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.table import Table
@@ -37,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_NESTING = 100  # laws within laws. Each level takes a few of Python's 1,000 nested calls
+MOSTLY = 0.9  # a tail that holds most of the law
 SAME_ODDS = 1e-11  # a level this close to the probability of an atom's tail is that probability
 VAGUE_MOMENT = "the moments of one of its parts could not be integrated well"
 BOUND_BROKEN = "it breaks the bound that the law's mean and variance set"
@@ -135,9 +141,35 @@ class Law(ABC):
         variance = self.value_of(Power(mean.number, 2))
         return Spread(mean.number, variance.number, max(mean.error, variance.error))
 
-    def usable_table(self, builder: Builder) -> Table:
-        """Return a table that can stand for the truth, to make another law's table from."""
-        return builder.accurate.table(self)
+    def usable_table(
+        self, builder: Builder, low: float = -np.inf, high: float = np.inf, *, fine: bool = True
+    ) -> Table:
+        """Return a table to make another law's from: a smoothed one, if this law is too rough.
+
+        Mass below `low` or above `high` may stand at those points. The table is fine enough for a
+        sampler to take it as true. An operation that only moves or adds densities, and reads no
+        probability from them, needs none so `fine`.
+        """
+        builder = builder.accurate if fine else builder
+        if not self.has_branches:
+            return builder.table(self)
+        # Whether a part is too rough must not depend on what the whole has spent.
+        exact = partial(Builder(builder.accuracy).table, self)
+        table = None if is_rough(self) else self._once(builder.accuracy, exact)
+        table = table or self._once((low, high), partial(table_of, self, low, high))
+        return table or builder.table(self)
+
+    def _once(self, key: Hashable, make: Callable[[], Table]) -> Table | None:
+        if key not in self._tables:
+            try:
+                self._tables[key] = make()
+            except TooRough:
+                self._tables[key] = None
+        return self._tables[key]
+
+    @cached_property
+    def _tables(self) -> dict[Hashable, Table | None]:
+        return {}
 
     @cached_property
     def engine(self) -> Engine:
@@ -150,7 +182,9 @@ class Law(ABC):
         return law
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "engine"}  # a cache
+        return {
+            key: value for key, value in vars(self).items() if key not in ("engine", "_tables")
+        }  # caches
 
     # What follows from that.
 
@@ -200,11 +234,7 @@ class Law(ABC):
     def pmf(self, x: ArrayLike) -> Any:
         """Return P(S = x), the mass of the atom at x."""
         x = checks.floats("x", x)
-        result = np.where(np.isnan(x), np.nan, -np.inf)
-        inside = self.extent.reaches(x, upper=True, closed=True)
-        inside &= self.extent.reaches(x, upper=False, closed=True) & self.has_atoms
-        result[inside] = self._ask(self.engine.log_mass, x[inside])
-        return np.exp(np.minimum(result, 0))[()]
+        return np.exp(self._ask(self.read_mass, x.ravel())).reshape(x.shape)[()]
 
     @quiet_numpy
     def cdf(self, x: ArrayLike) -> Any:
@@ -244,12 +274,21 @@ class Law(ABC):
             raise ValueError("tail_probability must be above 0")
         result = np.array(self.isf(tails))
         for index in np.ndindex(tails.shape):
-            start, tail = float(result[index]), float(tails[index])
-            if np.isfinite(start):
-                result[index] += self._expect(Excess(start), beside=abs(start) * tail) / tail
-            elif tail == 1:
-                result[index] = self.mean()
+            result[index] = self._shortfall(float(result[index]), float(tails[index]))
         return result[()]
+
+    def _shortfall(self, start: float, tail: float) -> float:
+        """Return the mean of the outcomes from `start` up, whose probability is `tail`."""
+        if tail == 1:
+            return self.mean()
+        if not np.isfinite(start):
+            return start
+        if tail < MOSTLY or start >= 0 or not np.isfinite(self.spread.mean):
+            return start + self._expect(Excess(start), beside=abs(start) * tail) / tail
+        # A start far below 0 would cancel against the excess, so the rest leaves the mean instead.
+        rest = self.mean() - (1 - tail) * start
+        deficit = Composed(Excess(-start), np.negative, [start])
+        return (rest + self._expect(deficit, beside=abs(rest))) / tail
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw both tails on a logarithmic axis, and return the Matplotlib axes."""
@@ -276,6 +315,17 @@ class Law(ABC):
         broken = asked & (values > PROMISE + spread.error + log_bound)
         if broken.any():
             return Reading(values, np.where(broken, np.inf, errors), BOUND_BROKEN)
+        return Reading(values, errors, found.cause)
+
+    @quiet_numpy
+    def read_mass(self, x: Array) -> Reading:
+        """Return the log-mass at any x, with its error: `Engine.log_mass` for the whole line."""
+        values, errors = np.where(np.isnan(x), np.nan, -np.inf), np.zeros(x.size)
+        asked = self.extent.reaches(x, upper=True, closed=True) & self.has_atoms
+        if not (asked := asked & self.extent.reaches(x, upper=False, closed=True)).any():
+            return Reading(values, errors, "")
+        found = self.engine.log_mass(x[asked])
+        values[asked], errors[asked] = np.minimum(found.values, 0), found.errors
         return Reading(values, errors, found.cause)
 
     @quiet_numpy
@@ -349,6 +399,7 @@ class Law(ABC):
             return float(np.exp(tail[0]))
         with progress.wanted(self._progress):
             found = self.engine.expectation(payoff)
+            found = witnessed(found, payoff, self.sample, self.size, self.engine.expectation)
         if found.infinite:
             warn(INFINITE, AccuracyWarning)
         elif not found.error * abs(found.number) <= PROMISE * beside > 0:
@@ -359,5 +410,6 @@ class Law(ABC):
 def vouch(error: float, cause: str) -> None:
     """Warn if a relative error breaks the promise."""
     if not error <= PROMISE:
-        size = f"its relative error may be {error:.0e}" if error < 0.5 else "it may be far off"
+        bound = 10 ** np.ceil(np.log10(error))  # rounded up, since an estimate is no bound
+        size = f"its relative error may be {bound:.0e}" if bound < 1 else "it may be far off"
         warn(f"Sum cannot vouch for this result: {cause}, so {size}", AccuracyWarning)

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from raresum.engines.lattice.translation import Branch, Translation
-from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading, Value
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
 from raresum.laws.support import Support
 from raresum.numerics import checks
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import past_ties, plus
-from raresum.payoffs.base import Function, Payoff
+from raresum.payoffs import Composed, Payoff
 from raresum.tables.builder import Builder
 from raresum.tables.clipping import clip
 from raresum.tables.table import Table
@@ -29,7 +28,7 @@ class Layer(Law):
         self.top = float(plus(deductible, width))
         self.has_atoms = loss.has_atoms or self.extent.lower_atom or self.extent.upper_atom
         self.has_density = loss.has_density and self.lower < self.upper
-        self.kinks = 2 if self.has_density and self.extent.upper_atom else 0
+        self.kinks = loss.kinks + 2 * (self.has_density and self.extent.upper_atom)
 
     def __repr__(self) -> str:
         return f"<layer of {self.width:g} above {self.deductible:g}>"
@@ -55,17 +54,12 @@ class Layer(Law):
         return self.integrated_spread()  # over the loss, and so without the layer's table
 
     def make_engine(self, aim: float) -> Engine:
-        return _ThroughLoss(self)
+        return _ThroughLoss(self, self.loss if aim == AIM else self.loss.aiming_at(aim))
 
     def table(self, builder: Builder) -> Table:
-        # A sampler takes the atoms at the layer's ends as true, so they must be accurate.
-        clipped = clip(
-            builder.accurate.table(self.loss), self.deductible, self.top, builder.accuracy
-        )
-        return clipped.shifted(-self.deductible)
-
-    def tree(self, translation: Translation) -> Branch:
-        return translation.layer(self, self.loss, self.deductible, self.width)
+        ends = self.deductible, self.top
+        loss = self.loss.usable_table(builder, *ends)
+        return clip(loss, *ends, builder.accuracy).shifted(-self.deductible)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.paid(self.loss.sample(size, rng))
@@ -76,19 +70,20 @@ class _ThroughLoss(Engine):
     """Every question about a layer is one about its loss."""
 
     layer: Layer
+    loss: Law
 
     def _loss(self, x: Array) -> Array:
         return plus(x, self.layer.deductible)
 
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
-        return self.layer.loss.read_tail(self._loss(x), upper=upper, closed=closed, depth=depth)
+        return self.loss.read_tail(self._loss(x), upper=upper, closed=closed, depth=depth)
 
     def log_density(self, x: Array, *, depth: float) -> Reading:
-        loss = self.layer.loss
+        loss = self.loss
         return loss.engine.log_density(np.clip(self._loss(x), loss.lower, loss.upper), depth=depth)
 
     def log_mass(self, x: Array) -> Reading:
-        loss, at = self.layer.loss, self._loss(x)
+        loss, at = self.loss, self._loss(x)
         values, errors, cause = np.full(x.size, -np.inf), np.zeros(x.size), ""
         ends = x <= 0, x >= past_ties(self.layer.width, upward=False)
         parts = [
@@ -104,21 +99,13 @@ class _ThroughLoss(Engine):
         return Reading(values, errors, cause)
 
     def quantile(self, log_odds: Array) -> Reading:
-        found = self.layer.loss.engine.quantile(log_odds)
+        found = self.loss.engine.quantile(log_odds)
         return found._replace(values=self.layer.paid(found.values))
 
     def expectation(self, payoff: Payoff) -> Value:
-        return self.layer.loss.value_of(_OfLoss(payoff, self.layer))
-
-
-class _OfLoss(Function):
-    """A payoff of the layer, as one of the loss."""
-
-    def __init__(self, payoff: Payoff, layer: Layer) -> None:
-        inner = payoff.unchecked if isinstance(payoff, Function) else payoff
+        layer = self.layer
         jumps = np.append(payoff.jumps + layer.deductible, [layer.deductible, layer.top])
-        super().__init__(lambda loss: inner(layer.paid(loss)), jumps[np.isfinite(jumps)])
-        self.is_plain = not isinstance(payoff, Function) or payoff.is_plain
+        return self.loss.value_of(Composed(payoff, layer.paid, jumps[np.isfinite(jumps)]))
 
 
 def layer(law: Any, *, deductible: float = 0.0, width: float = np.inf) -> Law:

@@ -1,20 +1,31 @@
 """The product of two independent laws, or of a law and a number."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from raresum.engines.lattice.translation import Branch, Translation
+from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, PartialEngine, Reading
+from raresum.engines.routing import Solver
+from raresum.engines.smoothing.products import FEW_VALUES, is_crowded, multiply_crowded
+from raresum.engines.tabulated.engine import Tabulated
 from raresum.laws.base import Law, Spread
 from raresum.laws.convert import as_law
-from raresum.laws.empirical import constant
+from raresum.laws.empirical import Empirical, constant
+from raresum.laws.mixture import Mixture
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import times
+from raresum.payoffs import Payoff
+from raresum.tables.atoms import Atoms
 from raresum.tables.builder import Builder
+from raresum.tables.fitting import Accuracy
 from raresum.tables.multiplication import multiply
 from raresum.tables.table import Table
+
+NEWTON_STEPS = 5
 
 
 class Product(Law):
@@ -51,12 +62,74 @@ class Product(Law):
         return Spread(mean, float(np.nansum(parts)), error)
 
     def table(self, builder: Builder) -> Table:
-        first, second = self.factors
-        return multiply(builder.table(first), builder.table(second), builder)
+        first, second = (law.usable_table(builder, fine=False) for law in self.factors)
+        if (first.pieces or second.pieces) and (is_crowded(first) or is_crowded(second)):
+            return multiply_crowded(*(law.usable_table(builder) for law in self.factors), builder)
+        return multiply(first, second, builder)
+
+    def make_engine(self, aim: float) -> Engine:
+        for rough, smooth in self.factors, self.factors[::-1]:
+            if rough.has_branches and not smooth.has_atoms and not smooth.has_branches:
+                return Solver(self, aim, last=_OverFactor(self, rough, smooth))
+        return super().make_engine(aim)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         a, b = (law.sample(size, rng) for law in self.factors)
         return times(a, b) if self.has_atoms else a * b
+
+
+@dataclass(frozen=True)
+class _TailGiven(Payoff):
+    """The chance that s times the `smooth` factor lies above or below x."""
+
+    smooth: Law
+    x: float
+    upper: bool
+    closed: bool
+
+    @quiet_numpy
+    def __call__(self, s: Array) -> Array:
+        beyond = (self.x < 0) == self.upper if self.x else self.closed
+        values = np.full(np.shape(s), float(beyond))
+        for own, upper in (s > 0, self.upper), (s < 0, not self.upper):
+            values[own] = (self.smooth.sf if upper else self.smooth.cdf)(self.x / s[own])
+        return values
+
+    @property
+    @quiet_numpy
+    def jumps(self) -> Array:
+        places = self.x / np.array([*self.smooth.support(), np.inf])
+        return places[np.isfinite(places)]
+
+
+@dataclass(frozen=True)
+class _OverFactor(PartialEngine):
+    """Tails as means over a rough factor, which the other factor smooths, but a table cannot."""
+
+    product: Product
+    rough: Law
+    smooth: Law
+
+    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        found = [self.rough.value_of(_TailGiven(self.smooth, at, upper, closed)) for at in x]
+        values, errors = np.array([(one.log_abs, one.error) for one in found]).T
+        return Reading(values, errors, found[errors.argmax()].cause)
+
+    @quiet_numpy
+    def quantile(self, log_odds: Array) -> Reading:
+        """Take Newton's steps from the table's quantile, with the table's slope."""
+        tables = Tabulated(self.product)
+        x, errors = tables.quantile(log_odds).values, np.empty(log_odds.size)
+        for index, odds in enumerate(log_odds):
+            at, way, level = x[index : index + 1], np.sign(odds) or -1, -np.logaddexp(0, abs(odds))
+            slope = np.exp(tables.log_density(at, depth=FLOAT_DEPTH).values - level)
+            for step in range(NEWTON_STEPS):
+                tail = self.log_tail(at, upper=way > 0, closed=way < 0, depth=FLOAT_DEPTH)
+                errors[index] = abs(miss := tail.values[0] - level) + tail.errors[0]
+                if abs(miss) < AIM or step == NEWTON_STEPS - 1 or not 0 < slope[0] < np.inf:
+                    break
+                at += way * miss / slope
+        return Reading(x, errors, tail.cause)
 
 
 class Scaled(Product):
@@ -88,7 +161,20 @@ def product(a: Any, b: Any) -> Law:
     4.678811e-14
     """
     first, second = as_law(a, "a"), as_law(b, "b")
-    for number, law in ((first, second), (second, first)):
+    pairs = (first, second), (second, first)
+    for number, law in pairs:
         if not number.has_density and number.lower == number.upper:
             return Scaled(law, number.lower) if number.lower else constant(0.0)
+    for number, law in pairs:
+        # A few scaled copies keep the ties of a rough law, which its smoothed table would not.
+        if law.has_branches and (values := _few_values(number)):
+            return Mixture([product(value, law) for value in values.values], values.log_masses)
     return Product(first, second)
+
+
+def _few_values(law: Law) -> Atoms | None:
+    short = isinstance(law, Empirical) or law.upper - law.lower <= FEW_VALUES
+    if law.has_density or law.parts or not short:
+        return None
+    atoms = Builder(Accuracy(FLOAT_DEPTH, AIM)).table(law).atoms
+    return atoms if len(atoms) <= FEW_VALUES else None

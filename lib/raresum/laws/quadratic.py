@@ -16,7 +16,7 @@ from raresum.laws.continuous import Continuous, Shape, Side
 from raresum.laws.empirical import constant
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, log_difference, quiet_numpy
-from raresum.payoffs.base import Payoff
+from raresum.payoffs import Payoff
 from raresum.tables.builder import Builder
 from raresum.tables.survey import Source
 from raresum.tables.table import Table

@@ -11,7 +11,7 @@ from raresum.laws.convert import as_law
 from raresum.numerics import checks
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import plus
-from raresum.payoffs.base import Payoff
+from raresum.payoffs import Payoff
 
 
 @dataclass(frozen=True)

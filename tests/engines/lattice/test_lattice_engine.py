@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import raresum as rs
-from raresum.engines.lattice.clipping import clipped
 from raresum.engines.lattice.engine import LatticeEngine
+from raresum.engines.lattice.tabulation import table_of
 from raresum.engines.protocol import FLOAT_DEPTH
 
 LOSSES = 1 + np.random.default_rng(1).pareto(1.4, 500)  # on no common step
@@ -239,11 +239,9 @@ def test_a_layer_of_whole_steps_keeps_its_ties():
     exact = panjer(30, masses, 4000)
     paid = np.bincount(np.clip(np.arange(4000) - 800, 0, 200), exact)
     loss = rs.compound(stats.poisson(30), rs.empirical(np.arange(1, 51)))
-    with np.errstate(all="ignore"):
-        found = clipped(LatticeEngine(loss).lattice, 800.0, 200.0)
-        mean = found.node.moments(0.0)[0]
-    assert mean == close(paid @ np.arange(201), 1e-9)
-    assert found.error < 1e-9
+    found = table_of(loss, 800.0, 1000.0)
+    assert np.exp(found.atoms.log_masses) == close(paid, 1e-9)
+    assert found.doubt < 1e-9
 
 
 def test_a_count_that_cannot_be_followed_is_warned_of():

@@ -16,19 +16,21 @@ from raresum.engines.lattice.steps import Units
 from raresum.engines.lattice.translation import Translation
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Computable, Engine, Reading, Value
 from raresum.engines.tabulated.integrand import BULK
+from raresum.engines.tabulated.offsets import BLUR, CROWDED
 from raresum.numerics.arrays import Array, log_shares, quiet_numpy
-from raresum.payoffs.base import Function, Payoff
+from raresum.numerics.ties import WHOLE, slack
+from raresum.payoffs import Payoff
 
 COARSE = "the law has atoms or kinks there that the finest lattice cannot resolve"
 CANCELLED = 3.0  # nats by which a payoff's parts must exceed its value to be blamed
-CAUSES = COARSE, errors.FLAWED, errors.SHALLOW, errors.LOOSE
+CAUSES = COARSE, errors.FLAWED, errors.SHALLOW, errors.LOOSE, errors.ROUNDED
 
 
 class LatticeEngine(Engine):
     """It raises `TooRough` if a part that it can only take as a table is too rough for one."""
 
-    def __init__(self, law: Computable, aim: float = AIM) -> None:
-        self.law, self.aim = law, aim
+    def __init__(self, law: Computable, aim: float = AIM, most_nodes: float = np.inf) -> None:
+        self.law, self.aim, self._most_nodes = law, aim, most_nodes
 
     @cached_property
     @quiet_numpy
@@ -38,7 +40,7 @@ class LatticeEngine(Engine):
     @cached_property
     @quiet_numpy
     def lattice(self) -> Lattice:
-        return Lattice(self.translation.tree, self.aim)
+        return Lattice(self.translation.tree, self.aim, self._most_nodes)
 
     @quiet_numpy
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
@@ -50,14 +52,14 @@ class LatticeEngine(Engine):
     def log_density(self, x: Array, *, depth: float) -> Reading:
         with progress.Bar(" lattices"):
             found = self.lattice.log_density(x, depth)
-        found[1][:] += np.inf if self.translation.blurred else 0
+        found[1][:] += np.inf if self._hides_atoms else 0
         return self._reading(found, x, found[0] + np.log(self.lattice.spread), depth)
 
     @quiet_numpy
     def log_mass(self, x: Array) -> Reading:
         with progress.Bar(" lattices"):
             found = self.lattice.log_mass(x)
-        found[1][self.translation.blurred & (x > self.law.lower) & (x < self.law.upper)] = np.inf
+        found[1][self._hides_atoms & (x > self.law.lower) & (x < self.law.upper)] = np.inf
         return self._reading(found, x, found[0], FLOAT_DEPTH)
 
     @quiet_numpy
@@ -90,6 +92,7 @@ class LatticeEngine(Engine):
         causes = {
             errors.OVERFLOW if found.overflows else COARSE: found.error,
             errors.FLAWED: self._flaws(level, None)[0],
+            errors.ROUNDED: self._blur * (1 - level[0]),
             errors.SHALLOW: lattice.tree.terms * np.exp(-self.translation.depth - level[0]),
         }
         if loose:
@@ -115,11 +118,30 @@ class LatticeEngine(Engine):
                 np.where(seen, self._flaws(levels, upper), 0),
                 terms * np.exp(-known.depth - floors),
                 np.where(near, np.exp(known.loose.log_mass - floors), 0),
+                self._blur * (1 - np.clip(levels, -FLOAT_DEPTH, 0)),
             ]
         )
         parts = np.nan_to_num(parts, nan=np.inf, posinf=np.inf)
         totals = parts.sum(axis=0)
         return Reading(found[0], totals, CAUSES[parts[:, totals.argmax()].argmax()])
+
+    @property
+    def has_smoothed_part(self) -> bool:
+        """Whether it has so far taken in a part by a smoothed table."""
+        return "translation" in vars(self) and self.translation.smoothed
+
+    @property
+    def _hides_atoms(self) -> bool:
+        return self.translation.smoothed and self.law.has_atoms
+
+    @property
+    def _blur(self) -> float:
+        """By how many standard deviations rounding may have moved the law."""
+        lattice, units = self.lattice, self.lattice.units
+        if not units.whole:
+            return BLUR * abs(lattice.centre) / lattice.spread
+        is_exact = units.origin % 1 == units.step % 1 == 0 and abs(units.origin) < WHOLE
+        return 0.0 if is_exact or units.step > CROWDED * slack(units.origin) else np.inf
 
     def _flaws(self, levels: Array, upper: bool | None) -> Array:
         sides = np.arange(2) if upper is None else np.array([upper])
@@ -149,7 +171,7 @@ class _TreePayoff:
 
     def __call__(self, s: Array) -> tuple[Array, Array]:
         sums = self.units.outward(np.clip(s, *self.ends))
-        values = (self.payoff.unchecked if isinstance(self.payoff, Function) else self.payoff)(sums)
+        values = self.payoff.unchecked(sums)
         at_end = (s <= self.ends[0]) | (s >= self.ends[1])  # where there is no mass to speak of
         values = np.where(np.isfinite(values), values, np.where(at_end, 0, np.inf))
         return np.log(np.abs(values)), np.where(values < 0, -1.0, 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from raresum.engines.lattice.quantiles import Search
 from raresum.engines.lattice.series import Found
-from raresum.engines.lattice.side import Spectra, UpperSide
+from raresum.engines.lattice.side import Effort, Spectra, UpperSide
 from raresum.engines.lattice.spectrum import atoms_of
 from raresum.engines.lattice.steps import Units, in_steps
 from raresum.engines.lattice.tree import Node
@@ -26,8 +26,8 @@ NUDGE = 1e-9  # of the spread: how far inside an end its density is read
 class Lattice:
     """A law that answers from lattices. Answers are logarithms, with their relative errors."""
 
-    def __init__(self, tree: Node, aim: float = AIM) -> None:
-        self.aim = aim
+    def __init__(self, tree: Node, aim: float = AIM, most_nodes: float = np.inf) -> None:
+        self.effort = Effort(aim, most_nodes)
         self.tree, self.units = in_steps(tree) or (tree, Units())
         for trim in TRIMS:
             centre, variance = self.tree.moments(trim / self.tree.terms)
@@ -39,7 +39,7 @@ class Lattice:
     def sides(self) -> dict[int, UpperSide]:
         spectra = Spectra()
         return {
-            way: UpperSide(tree, way * self.centre, self.spread, self.units, spectra, self.aim)
+            way: UpperSide(tree, way * self.centre, self.spread, self.units, spectra, self.effort)
             for way, tree in ((1, self.tree), (-1, self.tree.scaled(-1)))
         }
 

@@ -10,6 +10,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,13 @@ DOUBTS = (0.25, 1e-3, 1e-5, 1e-7, 1e-9)
 BESIDE = 40.0  # nats below the mass that is cut, from where the rest is no matter
 
 Spectra = OrderedDict[tuple[Window, int, bool, bool], Spectrum]
+
+
+class Effort(NamedTuple):
+    """The relative error to aim at, and the size of the largest lattice to try."""
+
+    aim: float = AIM
+    most_nodes: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +77,15 @@ class UpperSide:
     """The law is on the integers if `whole`. `spectra` is a cache that the sides share."""
 
     def __init__(
-        self, tree: Node, centre: float, spread: float, units: Units, spectra: Spectra, aim: float
+        self,
+        tree: Node,
+        centre: float,
+        spread: float,
+        units: Units,
+        spectra: Spectra,
+        effort: Effort,
     ) -> None:
-        self.tree, self.centre, self.spread, self.aim = tree, centre, spread, aim
+        self.tree, self.centre, self.spread, self.effort = tree, centre, spread, effort
         self.whole, self.unit, self._spectra = units.whole, 1 / units.step, spectra
         self._cutters: dict[float, Cutter] = {}
         self._cells: dict[tuple[float, float, float, bool], Cell] = {}
@@ -165,6 +179,7 @@ class UpperSide:
     def sizes(self, window: Window) -> list[int]:
         """Return the sizes of the lattices to try, where 0 is that of the integers."""
         sizes = SIZES[: max(np.count_nonzero(SIZES * len(window.tree.leaves) <= MOST_WORK), 3)]
+        sizes = sizes[sizes <= self.effort.most_nodes]
         exact = self.whole and window.period <= min(WHOLE_NODES, 2 * sizes[-1])
         return [0] if exact else sizes.tolist()
 
@@ -276,7 +291,7 @@ class UpperSide:
             errors[waiting] = np.where((doubts == 0) | deep, 0, own + fixed + frame.flaw)
             clear = np.exp(log_doubts - rival) < abs(np.expm1(logs - rival)) / 4
             clear |= log_doubts < -depth
-            aim = self.aim * (1 if size < COSTLY else 0.7 * PROMISE / AIM)
+            aim = self.effort.aim * (1 if size < COSTLY else 0.7 * PROMISE / AIM)
             good = (own <= np.maximum(aim, fixed / 10)) & (logs > -np.inf)
             waiting = waiting[~(good | clear)]
             if not waiting.size:

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from raresum.engines.lattice import clipping, counts, tree
-from raresum.engines.lattice.questions import Lattice
+from raresum.engines.lattice import counts, tree
 from raresum.engines.lattice.tree import AtomsLeaf, DensityLeaf, Node
 from raresum.engines.protocol import FLOAT_DEPTH, Computable
-from raresum.engines.roughness import is_rough
-from raresum.numerics.arrays import Array, Curve
+from raresum.engines.smoothing.grain import grain_of
+from raresum.numerics.arrays import Array, Curve, log_sum
 from raresum.numerics.ties import plus, times
 from raresum.tables import atoms, flaws
-from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.fitting import Accuracy
@@ -26,6 +23,7 @@ from raresum.tables.frame import END_Z, Frame
 from raresum.tables.table import Loose, Piece, Table
 
 ACCURACY = Accuracy(FLOAT_DEPTH + 50, 1e-10)  # of a leaf's table, which stands for the truth
+RAREST = -600.0  # a count of terms with a smaller log-probability would underflow
 LANDMARKS = np.array([-30.0, -10, -3, 0, 3, 10, 30])  # log-odds that show where a density lies
 
 
@@ -40,12 +38,12 @@ class Translation:
     """A law's `tree`, and what its leaves are known to get wrong. A shared part is made once.
 
     They have `flaws`, miss what lies below exp(-`depth`), and may misplace the `loose` mass.
-    If `blurred`, some of the law's atoms are held as a density.
+    If `smoothed`, some atoms of the law's parts are held as a density.
     """
 
     def __init__(self, law: Computable) -> None:
         self.flaws, self.depth = flaws.NONE, MAX_DEPTH
-        self.blurred, self._has_atoms = False, law.has_atoms
+        self.smoothed, self._has_atoms = False, law.has_atoms
         self._builder = Builder(ACCURACY)
         self._made: dict[Computable, Branch] = {}
         self.tree, self.loose = self.of(law)
@@ -63,11 +61,16 @@ class Translation:
 
     def table(self, table: Table) -> Branch:
         """Take in a table that holds its law at every depth."""
-        self.flaws |= flaws.Flaws.throughout(table.doubt)
+        grain = grain_of(table)
+        self.smoothed |= grain is not None
+        # A density in the sum wears the grain away.
+        self.flaws |= flaws.Flaws.throughout(table.doubt + self._has_atoms * (grain or 0))
         parts = [_of_piece(piece) for piece in table.pieces]
         log_weights = [piece.shifts.log_mass for piece in table.pieces]
         for piece in table.pieces:
-            self.flaws |= piece.density.flaws.facing(piece.frame.sign)
+            self.flaws |= piece.density.flaws.facing(piece.frame.sign).as_part(
+                piece.shifts.log_mass
+            )
         if len(table.atoms):
             parts.append(_of_atoms(table.atoms))
             log_weights.append(table.atoms.log_mass)
@@ -102,7 +105,7 @@ class Translation:
         """Add a random number of terms, and so many `certain` ones."""
         node, loose = self.of(term)
         loose = _among(loose, count.moments[0] + certain, term.lower >= 0)
-        return _branch(tree.total([(tree.compound(count, node), 1), (node, certain)]), loose)
+        return _branch(tree.total([(_compound(count, node), 1), (node, certain)]), loose)
 
     def listed_compound(self, count: Computable, term: Computable) -> Branch:
         """Add a number of terms that has any law, and so must be listed."""
@@ -114,23 +117,18 @@ class Translation:
         unlisted = Loose(table.loose.log_mass, least, np.inf if term.upper > 0 else 0.0)
         return Branch(node, Loose.joined([loose, unlisted]))
 
-    def layer(self, law: Computable, loss: Computable, deductible: float, width: float) -> Branch:
-        """Take in `law`, a layer of `loss`: by its table, or else from the lattices of the loss."""
-        if not is_rough(loss):
-            with suppress(TooRough):
-                return self.tabulated(law)
-        whole, loose = self.of(loss)
-        node, error, graininess = clipping.clipped(Lattice(whole), deductible, width)
-        # A density in the sum smooths the grain away.
-        self.blurred |= self._has_atoms and loss.has_atoms
-        self.flaws |= flaws.Flaws.throughout(error + self._has_atoms * graininess)
-        self.depth = min(self.depth, clipping.DEPTH)
-        matters = loose.low < plus(deductible, width)
-        return _branch(node, Loose(loose.log_mass, *law.support()) if matters else Loose())
-
     def _table(self, law: Computable) -> Table:
         self.depth = min(self.depth, ACCURACY.depth)
         return self._builder.table(law)
+
+
+def _compound(count: counts.Pgf, term: Node) -> Node | None:
+    """Leave out the terms that are 0, if most are, as under a deductible. They only cost work."""
+    if isinstance(term, AtomsLeaf) and (some := term.values != 0).any():
+        log_some = float(log_sum(term.log_masses[some]))
+        if RAREST < log_some < np.log(0.5) and (fewer := count.thinned(log_some)):
+            count, term = fewer, AtomsLeaf(term.values[some], term.log_masses[some] - log_some)
+    return tree.compound(count, term)
 
 
 def _branch(node: Node | None, loose: Loose) -> Branch:

@@ -5,7 +5,7 @@ import numpy as np
 from raresum.engines.lattice.engine import LatticeEngine
 from raresum.engines.protocol import INFINITE, Value
 from raresum.numerics.arrays import log_sum, quiet_numpy
-from raresum.payoffs.base import Tail
+from raresum.payoffs import Tail
 from raresum.sampling.base import Draws, Sampler
 from raresum.sampling.problem import Problem
 from raresum.sampling.tilted.strata import of_expectation, of_tail
