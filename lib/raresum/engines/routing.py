@@ -4,13 +4,14 @@ Tables come first, then the lattice, then tables with a far larger budget. A law
 be rough skips the first step, and one that the lattice cannot take apart skips the second.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
 
 from raresum.engines import errors
+from raresum.engines.growth import outgrown
 from raresum.engines.lattice.engine import LatticeEngine
 from raresum.engines.protocol import AIM, PROMISE, Computable, Engine, Reading, Value
 from raresum.engines.roughness import is_rough
@@ -18,8 +19,6 @@ from raresum.engines.tabulated.engine import Hasty, Patient, Tabulated
 from raresum.numerics.arrays import Array
 from raresum.payoffs import Payoff
 from raresum.tables.atoms import TooRough
-
-BEYOND_REACH = f"{errors.ROUGH}, or features too narrow for floating point, to be computed"
 
 T = TypeVar("T")
 
@@ -40,14 +39,22 @@ def with_first_able(
 
     It serves samplers, which follow tables far more closely than a lattice, and so are not hasty.
     """
-    for engine in route(law, aim, hasty=False):
+    engines = route(law, aim, hasty=False)
+    for engine in engines:
         with suppress(TooRough):
             return use(engine)
-    raise refusal(law)
+    raise refusal(law, engines)
 
 
-def refusal(law: Computable) -> ValueError:
-    return ValueError(BEYOND_REACH)
+def refusal(law: Computable, engines: Sequence[Engine]) -> ValueError:
+    """Name the term on which every engine gave up."""
+    parts = [engine.too_rough for engine in engines if isinstance(engine, LatticeEngine)]
+    term = next(filter(None, parts), law)
+    return ValueError(
+        f"the term {term!r} has too many atoms or kinks, or features too narrow for floating "
+        "point, to be computed. Round its data to fewer distinct values, or sample it with "
+        'estimate(terms, payoff, method="naive")'
+    )
 
 
 class Solver(Engine):
@@ -82,7 +89,7 @@ class Solver(Engine):
             )
             causes[unsure[better]] = found.cause
         if np.isnan(values).any():
-            raise refusal(self.law)
+            raise refusal(self.law, self._engines)
         return Reading(values, bounds, causes[bounds.argmax()])
 
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
@@ -98,6 +105,8 @@ class Solver(Engine):
         return self._read(lambda engine, odds: engine.quantile(odds), log_odds)
 
     def expectation(self, payoff: Payoff) -> Value:
+        if infinite := outgrown(self.law, payoff):
+            return infinite
         best = None
         for engine in self._in_turn():
             try:
@@ -108,5 +117,5 @@ class Solver(Engine):
             if best.error <= self._enough or best.cause in errors.FINAL:
                 break
         if best is None:
-            raise refusal(self.law)
+            raise refusal(self.law, self._engines)
         return best

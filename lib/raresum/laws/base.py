@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from copy import copy
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_NESTING = 100  # laws within laws. Each level takes a few of Python's 1,000 nested calls
+SHOWN_NESTING = 3
 MOSTLY = 0.9  # a tail that holds most of the law
 SAME_ODDS = 1e-11  # a level this close to the probability of an atom's tail is that probability
 VAGUE_MOMENT = "the moments of one of its parts could not be integrated well"
@@ -185,6 +186,25 @@ class Law(ABC):
         return {
             key: value for key, value in vars(self).items() if key not in ("engine", "_tables")
         }  # caches
+
+    def _shown(self, part: Law) -> str:
+        """Return a part's `repr`, for this law's own, unless that would grow too long."""
+        return repr(part) if part.nesting < SHOWN_NESTING else "<...>"
+
+    def _no_product(self, _: object = None) -> NoReturn:
+        raise TypeError(
+            "laws take no arithmetic: use product(100, law) for a weight or a sign, and "
+            "Sum([law] * 100) for 100 independent copies"
+        )
+
+    def _no_sum(self, _: object) -> NoReturn:
+        raise TypeError(
+            "laws take no arithmetic: use Sum([a, b]) for a + b, and Sum([a, product(-1, b)]) "
+            "for a - b"
+        )
+
+    __mul__ = __rmul__ = __truediv__ = __neg__ = _no_product
+    __add__ = __radd__ = __sub__ = __rsub__ = _no_sum
 
     # What follows from that.
 

@@ -28,7 +28,7 @@ class Compound(Law):
         self.size = max(count.typical, 1) * term.size
 
     def __repr__(self) -> str:
-        return "<sum of a random number of terms>"
+        return f"<sum of a random number of {self._shown(self.term)}>"
 
     @cached_property
     def extent(self) -> Support:

@@ -31,7 +31,7 @@ class Layer(Law):
         self.kinks = loss.kinks + 2 * (self.has_density and self.extent.upper_atom)
 
     def __repr__(self) -> str:
-        return f"<layer of {self.width:g} above {self.deductible:g}>"
+        return f"<layer of {self.width:g} above {self.deductible:g}, of {self._shown(self.loss)}>"
 
     @quiet_numpy
     def paid(self, loss: Array) -> Array:
@@ -86,12 +86,11 @@ class _ThroughLoss(Engine):
         loss, at = self.loss, self._loss(x)
         values, errors, cause = np.full(x.size, -np.inf), np.zeros(x.size), ""
         ends = x <= 0, x >= past_ties(self.layer.width, upward=False)
-        parts = [
+        inside = ~(ends[0] | ends[1])
+        parts = [(inside, loss.read_mass(at[inside]))] + [
             (end, loss.read_tail(at[end], upper=upper, closed=True, depth=FLOAT_DEPTH))
             for end, upper in zip(ends, (False, True), strict=True)
         ]
-        if loss.has_atoms and (inside := ~(ends[0] | ends[1])).any():
-            parts.append((inside, loss.engine.log_mass(at[inside])))
         for where, found in parts:
             if found.errors.max(initial=0) > errors.max():
                 cause = found.cause

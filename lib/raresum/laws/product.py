@@ -38,7 +38,7 @@ class Product(Law):
         self.kinks = 0  # a product smooths them
 
     def __repr__(self) -> str:
-        return "<product of two laws>"
+        return f"<product of {' and '.join(map(self._shown, self.factors))}>"
 
     @cached_property
     def extent(self) -> Support:
@@ -140,7 +140,7 @@ class Scaled(Product):
         self.law, self.factor, self.size = law, factor, law.size
 
     def __repr__(self) -> str:
-        return f"<{self.factor:g} times {self.law!r}>"
+        return f"<{self.factor:g} times {self._shown(self.law)}>"
 
     def table(self, builder: Builder) -> Table:
         return builder.table(self.law).scaled(self.factor)

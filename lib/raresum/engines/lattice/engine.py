@@ -20,6 +20,7 @@ from raresum.engines.tabulated.offsets import BLUR, CROWDED
 from raresum.numerics.arrays import Array, log_shares, quiet_numpy
 from raresum.numerics.ties import WHOLE, slack
 from raresum.payoffs import Payoff
+from raresum.tables.atoms import TooRough
 
 COARSE = "the law has atoms or kinks there that the finest lattice cannot resolve"
 CANCELLED = 3.0  # nats by which a payoff's parts must exceed its value to be blamed
@@ -31,11 +32,17 @@ class LatticeEngine(Engine):
 
     def __init__(self, law: Computable, aim: float = AIM, most_nodes: float = np.inf) -> None:
         self.law, self.aim, self._most_nodes = law, aim, most_nodes
+        self.too_rough: Computable | None = None  # the part that it could not take in
 
     @cached_property
     @quiet_numpy
     def translation(self) -> Translation:
-        return Translation(self.law)
+        if not self.too_rough:
+            try:
+                return Translation(self.law)
+            except TooRough as failure:
+                self.too_rough = failure.args[0] if failure.args else self.law
+        raise TooRough
 
     @cached_property
     @quiet_numpy
@@ -82,7 +89,7 @@ class LatticeEngine(Engine):
             return Value(float(np.sign(sum(signs))), np.inf, 0.0, ""), None
         with progress.Bar(" lattices"):
             found = LatticeExpectation(
-                lattice, weight, lattice.units.inward(payoff.jumps), AIM, aim
+                lattice, weight, lattice.units.inward(payoff.jumps), AIM, aim, payoff.is_plain
             )
         if found.log_gross == -np.inf:
             return Value(0.0, -np.inf, np.inf, errors.ALL_ZERO), found
@@ -92,6 +99,7 @@ class LatticeEngine(Engine):
         causes = {
             errors.OVERFLOW if found.overflows else COARSE: found.error,
             errors.FLAWED: self._flaws(level, None)[0],
+            errors.ROUGH_PAYOFF: np.exp(found.log_unseen - found.log_abs),
             errors.ROUNDED: self._blur * (1 - level[0]),
             errors.SHALLOW: lattice.tree.terms * np.exp(-self.translation.depth - level[0]),
         }

@@ -181,7 +181,10 @@ class UpperSide:
         sizes = SIZES[: max(np.count_nonzero(SIZES * len(window.tree.leaves) <= MOST_WORK), 3)]
         sizes = sizes[sizes <= self.effort.most_nodes]
         exact = self.whole and window.period <= min(WHOLE_NODES, 2 * sizes[-1])
-        return [0] if exact else sizes.tolist()
+        if not exact:
+            return sizes.tolist()
+        # For a coarse answer, a much smaller lattice is worth a try first.
+        return [*sizes[(8 * sizes < window.period) & (self.effort.aim > PROMISE)].tolist(), 0]
 
     def spectrum(
         self, window: Window, size: int, *, dense: bool = False, teeth: bool = False

@@ -18,7 +18,7 @@ from raresum.engines.lattice.combs import transform_at, waves
 from raresum.engines.lattice.counts import Complex
 from raresum.engines.lattice.grid import FourierGrid
 from raresum.engines.lattice.panels import GaussPanels, TiltedCurve
-from raresum.engines.lattice.series import Found, Series
+from raresum.engines.lattice.series import SAFETY, Found, Series
 from raresum.engines.lattice.tilting import Window
 from raresum.engines.lattice.tree import AtomsLeaf, DensityLeaf, Leaf, Node
 from raresum.numerics.arrays import EPSILON, Array
@@ -174,8 +174,22 @@ class BlurredSpectrum(Spectrum):
             # A jump in the weight is what a comb can move, and it shows at high frequencies.
             jump = np.abs(shape * self.grid.frequencies)[self.size // 4 :].max()
             doubt += jump * self._half_step * 2 * np.abs(self._rest).sum() / self.window.period
+            doubt += self._past_the_grid(side, shape, log_unit)
             value, gross, error = value + sign * own, gross + abs(own), error + doubt
         return value, gross, error, log_unit
+
+    def _past_the_grid(self, side: GaussPanels, shape: Complex, log_unit: float) -> float:
+        """Return what a weight's waves may add that are too fast for the grid to show at all.
+
+        By Parseval's identity, they hold the energy that `shape` lacks below the cutoff. A jump
+        lacks only about as much as the last octave holds, and the series sees that.
+        """
+        period, top = self.window.period, slice(self.size // 8, self.size // 4)
+        energy = np.exp(side.points[1] + side.values[:, 1:-1].ravel() - 2 * log_unit).sum()
+        powers = 2 * np.square(np.abs(shape[: top.stop])) / period
+        lacking = energy - (powers.sum() - powers[0] / 2) - SAFETY * powers[top].sum()
+        roughness = np.square(np.abs(self._rest[top])).mean()
+        return float(2 * SAFETY * np.sqrt(max(lacking, 0) * roughness / period))
 
     @property
     def _half_step(self) -> float:

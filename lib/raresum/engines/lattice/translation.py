@@ -16,6 +16,7 @@ from raresum.engines.smoothing.grain import grain_of
 from raresum.numerics.arrays import Array, Curve, log_sum
 from raresum.numerics.ties import plus, times
 from raresum.tables import atoms, flaws
+from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.fitting import Accuracy
@@ -119,7 +120,10 @@ class Translation:
 
     def _table(self, law: Computable) -> Table:
         self.depth = min(self.depth, ACCURACY.depth)
-        return self._builder.table(law)
+        try:
+            return self._builder.table(law)
+        except (TooRough, ArithmeticError):
+            raise TooRough(law) from None
 
 
 def _compound(count: counts.Pgf, term: Node) -> Node | None:
