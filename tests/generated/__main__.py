@@ -2,24 +2,29 @@
 
 import argparse
 import json
-import random
 import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from generated.families import FAMILIES
-from generated.questions import Case, Question, family_of, generate
-from generated.verdicts import CRASHED, MISS, RIGHT, VERDICTS, WARNED, Outcome, judge
+from generated import identities, payoffs, questions
+from generated.questions import Case, Question
+from generated.verdicts import CRASHED, MISS, RIGHT, UNDERSTATED, VERDICTS, WARNED, Outcome, judge
 
 MOST_WARNED = 0.02
+SUITES = {
+    "nests": questions.generate,
+    "payoffs": payoffs.generate,
+    "identities": identities.generate,
+}
 
 
 def options():
     parser = argparse.ArgumentParser(prog="python -m generated", description=__doc__)
-    add, names = parser.add_argument, [family.__name__ for family in FAMILIES]
+    add = parser.add_argument
+    add("--suite", choices=SUITES, default="nests", help="what is drawn at random")
     add("--laws", type=int, default=1100, help="how many laws, with about five problems on each")
     add("--first", type=int, default=0, help="the first law's seed")
-    add("--only", nargs="+", choices=names, default=names, help="skip the laws of other families")
+    add("--only", nargs="+", help="skip the laws of other families")
     add("--limit", type=float, default=60, help="the CPU seconds that one problem may take")
     add("--log", type=Path, help="a file that keeps the outcomes, from which a run resumes")
     add("--cache", type=Path, help="a folder that keeps the oracle's answers, until you empty it")
@@ -34,15 +39,16 @@ def read(log):
     return {outcomes[0].seed: outcomes for outcomes in cases}
 
 
-def case_of(seed, cache):
+def case_of(suite, seed, cache):
+    generate = SUITES[suite]
     if not cache:
         return generate(seed)
-    path = cache / f"{seed}.json"
+    path = cache / f"{suite}-{seed}.json"
     if not path.exists():
         cache.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(generate(seed), default=float))
-    *head, questions = json.loads(path.read_text())
-    return Case(*head, [Question(*question) for question in questions])
+    *head, asked = json.loads(path.read_text())
+    return Case(*head, [Question(*question) for question in asked])
 
 
 def print_counts(outcomes, field):
@@ -59,11 +65,12 @@ def print_counts(outcomes, field):
 def main():
     chosen = options()
     known, outcomes = read(chosen.log), []
-    seeds = range(chosen.first, chosen.first + chosen.laws)
-    seeds = [seed for seed in seeds if family_of(random.Random(seed)).__name__ in chosen.only]
-    for seed in seeds:
+    for seed in range(chosen.first, chosen.first + chosen.laws):
         if seed not in known or any(outcome.verdict in chosen.retry for outcome in known[seed]):
-            known[seed] = judge(case_of(seed, chosen.cache), chosen.limit)
+            case = case_of(chosen.suite, seed, chosen.cache)
+            if chosen.only and case.family not in chosen.only:
+                continue
+            known[seed] = judge(case, chosen.limit)
             if chosen.log:
                 with chosen.log.open("a") as log:
                     log.write(f"\n{json.dumps(known[seed])}")
@@ -73,9 +80,10 @@ def main():
                 print(outcome, end="\n\n", flush=True)
     print_counts(outcomes, "family")
     print_counts(outcomes, "kind")
-    print(f"{len(outcomes):,} problems on {len(seeds):,} laws")
+    print(f"{len(outcomes):,} problems on {len({outcome.seed for outcome in outcomes}):,} laws")
     counts = Counter(outcome.verdict for outcome in outcomes)
-    return bool(counts[MISS] or counts[CRASHED] or counts[WARNED] > MOST_WARNED * len(outcomes))
+    failed = counts[MISS] or counts[UNDERSTATED] or counts[CRASHED]
+    return bool(failed or counts[WARNED] > MOST_WARNED * len(outcomes))
 
 
 if __name__ == "__main__":

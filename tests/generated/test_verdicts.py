@@ -9,6 +9,7 @@ from generated import verdicts
 from generated.questions import Case, Question
 
 TERMS = "[stats.expon()]"
+WARN = "__import__('warnings').warn('its relative error may be 1e-03', rs.AccuracyWarning)"
 TAIL = math.exp(-50)
 
 
@@ -21,6 +22,8 @@ TAIL = math.exp(-50)
         ("rs.estimate({}, rs.above(50), rng=1)", TAIL, verdicts.RIGHT),
         ("rs.estimate({}, rs.above(50), rng=1)", TAIL * 1.1, verdicts.MISS),
         ("rs.estimate({}, rs.above(50), method='naive', max_samples=9)", TAIL, verdicts.WARNED),
+        (f"{WARN} or rs.Sum({{}}).sf(50)", TAIL * 1.0005, verdicts.WARNED),
+        (f"{WARN} or rs.Sum({{}}).sf(50)", TAIL * 1.002, verdicts.UNDERSTATED),
         ("rs.Sum({}).isf(2)", TAIL, verdicts.REFUSED),
         ("rs.Sum({}).sf(np.ones(2) + np.ones(3))", TAIL, verdicts.CRASHED),
     ],

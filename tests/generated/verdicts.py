@@ -1,5 +1,6 @@
 """Put a case's questions to raresum, and class its answers."""
 
+import re
 import signal
 import time
 import traceback
@@ -10,16 +11,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import raresum as rs
+from generated.blends import typed
 
-RIGHT, WARNED, REFUSED, SLOW, CRASHED, MISS = VERDICTS = (
+RIGHT, WARNED, REFUSED, SLOW, CRASHED, UNDERSTATED, MISS = VERDICTS = (
     "right",
     "warned",
     "refused",
     "too slow",
     "crashed",
+    "understated",
     "silent miss",
 )
 STANDARD_ERRORS = 5  # a sound estimate lies farther off once in a million runs
@@ -68,7 +71,8 @@ def cpu_limit(seconds):
 
 def _run(expression, **names):
     """Only the generator's own text gets here, so what is printed is what was run."""
-    return eval(expression, {"rs": rs, "stats": stats, "np": np, **names})
+    known = {"rs": rs, "stats": stats, "special": special, "np": np, "typed": typed}
+    return eval(expression, known | names)
 
 
 def judge(case, limit=None):
@@ -96,6 +100,11 @@ def judge(case, limit=None):
     return outcomes
 
 
+def _stated_error(message):
+    size = re.search(r"relative error may be (\S+)$", message)
+    return float(size[1]) if size else np.inf
+
+
 def _verdict(law, question, limit):
     try:
         with warnings.catch_warnings(record=True) as caught, cpu_limit(limit):
@@ -119,7 +128,14 @@ def _verdict(law, question, limit):
     remark = f"raresum has {value!r}" + (f" ± {result.stderr:.2g}" if sampled else "")
     ours = [warning for warning in caught if issubclass(warning.category, rs.RareSumWarning)]
     if ours and not (close and np.isinf(value)):
-        return WARNED, f"{remark}, which is {'right' if close else 'wrong'}: {ours[0].message}"
+        stated = sum(_stated_error(str(warning.message)) for warning in ours)
+        scale = 1 if question.kind == "log tail" else abs(value)
+        covered = close or question.kind == "quantile"  # whose stated error is a probability's
+        covered = covered or stated == np.inf or abs(value - question.answer) <= stated * scale
+        return (
+            WARNED if covered else UNDERSTATED,
+            f"{remark}, which is {'right' if close else 'wrong'}: {ours[0].message}",
+        )
     if stray := [warning for warning in caught if warning not in ours]:
         remark += f", with a stray warning from {Path(stray[0].filename).name}: {stray[0].message}"
     return RIGHT if close else MISS, remark
