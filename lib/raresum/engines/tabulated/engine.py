@@ -15,6 +15,7 @@ import numpy as np
 from raresum import progress
 from raresum.engines import errors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Computable, Engine, Reading, Value
+from raresum.engines.smoothing.grain import grain_of
 from raresum.engines.tabulated.expectation import LEAK, Expectation
 from raresum.engines.tabulated.offsets import BLUR, are_exact, is_crowded, is_far
 from raresum.engines.tabulated.quantiles import quantiles
@@ -104,6 +105,8 @@ class Tabulated(Engine):
         return rung
 
     def _checked(self, table: Table, builder: Builder) -> Rung:
+        if self.law.has_atoms and (grain := grain_of(table)):
+            table = replace(table, doubt=table.doubt + grain)
         missed, blurred = self._inconsistency(table), is_far(table)
         cancelled = missed > 0 and not blurred and any(map(is_far, builder.tables))
         garbled = cancelled or is_crowded(table, self.law)
@@ -190,8 +193,11 @@ class Tabulated(Engine):
     def log_mass(self, x: Array) -> Reading:
         def read(table: Table, x: Array) -> _Found:
             values = table.atoms.log_mass_at(x) - table.log_mass
-            levels = np.minimum(-values, FLOAT_DEPTH)
-            return _Found(values, levels, 0 * x, (x >= table.loose.low) & (x <= table.loose.high))
+            # A smoothed part holds most of its atoms as a density.
+            hidden = (x > self.law.lower) & (x < self.law.upper) & (grain_of(table) is not None)
+            levels = np.where(hidden, 0, np.minimum(-values, FLOAT_DEPTH))
+            loose = (x >= table.loose.low) & (x <= table.loose.high)
+            return _Found(values, levels, np.where(hidden, np.inf, 0), loose)
 
         return self._read(read, x, FLOAT_DEPTH, at_places=False)
 
