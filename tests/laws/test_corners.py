@@ -23,6 +23,7 @@ def test_a_slight_bounded_component_ends_where_it_ends():
     assert found == close([1e-6, 5e-7, (1 - 1e-6) * math.exp(-250), 0])
 
 
+@pytest.mark.filterwarnings("ignore:.*density is too rough")  # past where two uniforms end
 @pytest.mark.parametrize(
     "terms", [[slight_uniform()] * 2, [stats.lognorm(1)] * 5, [stats.t(4)] * 3]
 )
@@ -32,6 +33,27 @@ def test_an_answer_does_not_depend_on_earlier_questions(terms):
     used.expect(np.abs)
     assert used.sf(90) == rs.Sum(terms).sf(90)
     assert used.sf(90) == close(rs.Sum(terms).sf([90, 700])[0], rel=1e-13)
+
+
+@pytest.mark.filterwarnings("ignore:.*density is too rough")
+def test_no_false_mass_lies_past_a_sum_of_bounded_components():
+    found = rs.Sum([slight_uniform()] * 2).logsf([500, 700])
+    assert found == close(np.log(2e-8) - np.array([300, 500]))
+
+
+@pytest.mark.parametrize("weight", [1e-3, 1e-9])
+def test_a_far_uniform_component_plus_a_term(weight):
+    far = stats.Mixture([stats.Normal(), stats.Uniform(a=55, b=56)], weights=[1 - weight, weight])
+    total = rs.Sum([far, stats.norm()])
+    tail = 5.3305298358731056e-8 * weight  # the normal's stop-loss from 5 to 6, by mpmath
+    assert total.sf(61) == close(tail)
+    assert total.isf(tail) == close(61)
+
+
+def test_a_term_carries_the_sum_past_an_abrupt_end():
+    flat = stats.gennorm(40, scale=30)
+    tail = rs.Sum([flat]).expect(lambda s: stats.norm.sf(38 - s))
+    assert rs.Sum([flat, stats.norm()]).sf(38) == close(tail)
 
 
 def test_mass_past_a_cap_is_an_atom_on_it():

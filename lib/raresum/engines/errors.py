@@ -12,4 +12,3 @@ OVERFLOW = "the payoff still matters where floating point ends"
 ALL_ZERO = "the payoff is 0 at every sum that was tried"
 
 FINAL = ROUGH_PAYOFF, CANCELLATION, OVERFLOW, ALL_ZERO, ROUNDED  # no other engine would do better
-OF_THE_PAYOFF = FINAL
