@@ -96,8 +96,11 @@ def growth(moments: Moments, sampler: Sampler, plan: Plan, readout: Readout) -> 
     """
     if sampler.cancels:
         return math.inf
-    width = readout.width(moments, relative_error(moments, sampler), plan.quantile) / plan.rtol
+    error = relative_error(moments, sampler)
+    width = readout.width(moments, error, plan.quantile) / plan.rtol
     needed = width * width
+    if 1 < width < math.inf and error == sampler.unseen / moments.size:  # which falls faster
+        return max(width, needed * moments.relative_variance / moments.size / error**2)
     return max(needed, min(WITNESSES / moments.witnesses, 10 * needed))
 
 

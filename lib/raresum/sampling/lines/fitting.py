@@ -74,6 +74,7 @@ def fit(space: StandardSpace, rays: Rays, effort: float, rng: np.random.Generato
     while (wanted := 4 * wanted) * joint.size < MOST_CELLS and effort * variance > 30 * wanted:
         sampler, _ = _round(sampler, False, wanted, rng)
         variance = _tune(sampler, wanted // 2, rng)
+    sampler.variance = variance
     if rays.distances.size > MOST_MODES + joint.size:
         sampler.flaw = TOO_MANY_MODES
     if variance < NEARLY_EXACT and (surprise := _surprise(sampler, rng)) < 1:
@@ -149,7 +150,7 @@ def _gradients(sampler: LineSampler, which: Indices, pilot: Sample) -> Array:
     heights = np.where(misses, abs(dot(sampler.centres, sampler.directions))[which], heights)
     gradients = np.zeros(directions.shape)
     if pilot.pulls is not None:
-        pulls = sampler.centres[:, which] - sampler.centres @ pilot.pulls
+        pulls = sampler.sharpness * (sampler.centres[:, which] - sampler.centres @ pilot.pulls)
         gradients = pulls - directions * dot(pulls, directions)
         heights = heights - np.where(is_tail, dot(pulls, directions), 0)
     return np.where(normals.any(0), gradients + heights * tilts, np.nan)
@@ -295,7 +296,10 @@ def _moved(mode: Mode, step: Update, *, turn: bool) -> Mode:
     values, vectors = np.linalg.eigh(covariance)
     widths = np.sqrt(values.clip(1e-10, WIDEST**2))
     spread = CrossSection(
-        (vectors * widths) @ vectors.T, (vectors / widths) @ vectors.T, np.log(widths).sum()
+        (vectors * widths) @ vectors.T,
+        (vectors / widths) @ vectors.T,
+        np.log(widths).sum(),
+        widths[0],
     )
     return replace(mode, spread=spread)
 

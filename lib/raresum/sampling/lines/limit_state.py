@@ -11,7 +11,8 @@ import numpy as np
 
 from raresum.laws.dependence.joint import JointLaw
 from raresum.laws.dependence.vector_payoffs import Corner, Reduced
-from raresum.numerics.arrays import Array, quiet_numpy
+from raresum.laws.scores import REACH
+from raresum.numerics.arrays import EPSILON, Array, quiet_numpy
 from raresum.numerics.stretch import Stretch
 from raresum.payoffs import Payoff, Tail
 
@@ -20,6 +21,7 @@ Reduction = Callable[[Array], Array]
 SAME_ATOM = 1e-12  # sums of atoms this close, relatively, are equal
 PROBES = 96  # sums at which a user's function is tried
 LOG_OVERFLOW = 710.0
+BEND_STEP = 0.25  # between the scores at which a term is tried for being convex
 CORNER = 1e-9  # components this close to being the tightest share a corner
 
 
@@ -30,6 +32,7 @@ class LimitState(ABC):
     """
 
     is_event = False
+    is_convex = False  # whether the event is a convex set of normals, and so has one design point
 
     def __init__(self, joint: JointLaw, of: Reduction | None, marks: Array) -> None:
         self.joint, self.of = joint, of
@@ -80,6 +83,7 @@ class EventLimit(LimitState):
                 thresholds = np.nextafter(thresholds, self.side * np.inf)
         self.thresholds, self.signs = thresholds, self.side * self.signs
         self.levels = [stretch(t) for stretch, t in zip(self.stretches, thresholds, strict=True)]
+        self.is_convex = of is None and _bends_away(joint, self.side)
 
     def __call__(self, sums: Array) -> Array:
         excesses = self._excesses(self.quantities(sums))
@@ -140,6 +144,18 @@ def limit_state_of(joint: JointLaw, payoff: Payoff) -> LimitState:
     return (
         EventLimit(joint, of, [outer]) if isinstance(outer, Tail) else MeanLimit(joint, of, outer)
     )
+
+
+@quiet_numpy
+def _bends_away(joint: JointLaw, side: int) -> bool:
+    """Tell whether each term is convex in its normal, for a lower tail, or concave for an upper."""
+    if joint.mixers or joint.has_atoms:
+        return False
+    scores = np.arange(1 - (reach := min(joint.reach, REACH)), reach - 1, BEND_STEP)
+    values = joint.values_at(np.tile(scores, (joint.size, 1)))
+    rises = np.diff(values)
+    noise = 1e-6 * rises[:, 1:] + 8 * EPSILON * abs(values[:, 1:-1])
+    return bool((side * np.diff(rises) <= noise).all())
 
 
 def _stretches(joint: JointLaw) -> list[Stretch]:

@@ -17,6 +17,7 @@ from raresum.sampling.lines.search import Rays, goals_of, search
 from raresum.sampling.problem import Problem
 
 MAX_SCORES = 2000  # the fit's work grows with the cube of their number
+WELL_FITTED = 0.05  # a relative variance that leaves no doubt about the fit of one mode
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,9 @@ class FittedLines(Method):
         rng = np.random.default_rng([*self.seed, 1])
         rays = search(space, goals, rng, None)
         sampler = fit(space, rays, self.effort, rng)
-        sampler.refit = partial(self._refit, space, goals, rays)
+        # A second fit looks for a missed mode, and a convex event has none.
+        if not (space.limit.is_convex and sampler.variance < WELL_FITTED):
+            sampler.refit = partial(self._refit, space, goals, rays)
         return sampler
 
     def _refit(self, space: StandardSpace, goals: Array, known: Rays) -> LineSampler:

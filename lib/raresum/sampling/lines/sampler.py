@@ -32,6 +32,7 @@ WINDING_CAUCHY = 0.5  # the same, where a line may enter and leave the event man
 WINDING_PILOT = 8192  # such short visits are hit seldom
 CONTRARY = 0.02  # a score that falls back faster than this along a line makes it wind
 EVEN = 0.1  # the share of samples that is spread evenly over the modes
+SHARPEST = 2.0  # the power of the shares. A greater one cuts the modes too hard to fit.
 CELLS = 2**16  # scores in a chunk, so that its arrays stay in the cache
 LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
 NOWHERE = -200.0  # a logarithm of a weight, below the value's, at which a payoff need not exist
@@ -48,6 +49,7 @@ class CrossSection(NamedTuple):
     root: Array
     inverse: Array
     log_determinant: float
+    narrowest: float  # of its standard deviations
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class LineSampler(PathSampler):
     pilot = 2048
     cauchy = CAUCHY
     tolerance = TOLERANCE  # of a crossing
+    variance = np.inf  # relative, in the last pilot
     flaw: str | None = None  # what the search or the fit found to be wrong
     refit: Callable[[], Sampler] | None = None
 
@@ -125,6 +128,9 @@ class LineSampler(PathSampler):
         for k, spread in self.shaped:
             self.log_determinants[k] = spread.log_determinant
             variances[:, k] += np.square(joint.root @ spread.root).sum(1) - 1
+        # A narrow law falls off fast toward its neighbours, and its share must do so too.
+        widths = [mode.spread.narrowest if mode.spread else 1.0 for mode in modes]
+        self.sharpness = min(1 / (np.exp(self.log_shares) @ widths), SHARPEST)
         # Of each score across the line. A score that only the line moves has none.
         self.precisions = np.where(variances > 1e-9, 1 / variances.clip(1e-9), 0.0)
         self.base_offsets = joint.root @ self.offsets
@@ -191,6 +197,7 @@ class LineSampler(PathSampler):
             log_pulls = self.centres.T @ (across + places * self.directions[:, which])
             log_pulls += (self.log_shares - dot(self.centres, self.centres) / 2)[:, None]
             log_pulls -= log_pulls.max(0)
+            log_pulls *= self.sharpness
             pulls = np.exp(log_pulls)
             pulls /= (total := pulls.sum(0))
             log_weights += log_pulls[which, np.arange(which.size)] - np.log(total)

@@ -205,6 +205,8 @@ def _modes(space: StandardSpace, goal: Array, starts: Array, rng: np.random.Gene
     # through the middle is always kept, for samples to judge.
     middle = Rays(_centre(space, goal[1, 0]), goal, np.zeros(1), np.full(1, np.nan))
     middle = _shoot(space, middle.directions, middle)
+    if space.limit.is_convex and 0 < middle.distances[0] < np.inf:
+        return _descend(space, middle)
     middle.distances[np.isinf(middle.distances)] = 0.0
     origin = space.joint.sums(np.zeros((space.rows, 1)), outline=True)
     if space.excess(origin, goal)[0] >= 0:
