@@ -12,7 +12,6 @@ FARTHEST = 150.0  # from the origin, in standard deviations
 STEPS = 50
 TOLERANCE = 3e-5
 STAIR_TOLERANCE = 0.02  # with atoms each digit costs three halvings, and saves little variance
-STANDSTILL = 1e-7  # over a shorter step, a secant's slope would be rounding error
 NUDGE = 1e-3  # in a score, for a derivative
 
 
@@ -76,9 +75,11 @@ class StandardSpace:
             low, high = np.where(beyond, low, t), np.where(beyond, t, high)
             gone = abs(t - last_t)
             if step:
-                slope = np.where(gone < STANDSTILL, slope, (excess - last_excess) / (t - last_t))
+                slope = (excess - last_excess) / (t - last_t)
             move = np.where((slope > 0) & (slope < np.inf), -excess / slope, np.nan)
-            close = (move < tolerance) & ~beyond & (gone < 0.3) | (high - low < tolerance)
+            # A guess that is already right must stand: a step of no length has no slope.
+            is_local = gone < 0.3 if step else tolerance < STAIR_TOLERANCE
+            close = (move < tolerance) & ~beyond & is_local | (high - low < tolerance)
             lost = (low >= FARTHEST) | (high <= -FARTHEST)
             done = pending & (close | lost | (step == STEPS - 1))
             if done.any():
@@ -100,8 +101,8 @@ class StandardSpace:
             if pending.mean() < 0.7:
                 kept = np.flatnonzero(pending)
                 lines, pending = lines[kept], pending[kept]
-                t, slope, low, high = (array[kept] for array in (t, slope, low, high))
-                last_t, last_excess, last_move = last_t[kept], last_excess[kept], last_move[kept]
+                state = t, low, high, last_t, last_excess, last_move
+                t, low, high, last_t, last_excess, last_move = (array[kept] for array in state)
                 bases, headings, goals = (pick(array, kept) for array in (bases, headings, goals))
         return found
 
