@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raresum.engines.growth import outgrown
 from raresum.engines.protocol import INFINITE
 from raresum.estimation.checks import COARSEST
 from raresum.estimation.driver import Plan
@@ -23,6 +24,8 @@ COMMON = 0.9  # a likelier event is all but certain, and naive samples may show 
 
 def prepare(problem: Problem, method: Method | None, plan: Plan) -> tuple[Method, Sampler]:
     """Run a method's backward pass, or the default's. Refuse a misfit, or an infinite value."""
+    if not problem.is_dependent and outgrown(problem.law, problem.payoff):
+        raise ValueError(INFINITE)
     if method:
         require_fit(method, problem)
         _require_finite(method, problem)
