@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import raresum as rs
-from benchmarks.measure import Task, peak_memory, print_table, print_targets, seconds, time_ratio
+from benchmarks.measure import Task, peak_memory, print_targets, seconds, time_ratio
 from raresum.study.paper.cases import Case, outage_case, samples_needed, sinr_case
 from raresum.study.paper.comparison import outage_methods, sinr_methods
 from raresum.study.paper.parameters import PaperParameters
@@ -25,22 +25,19 @@ def estimating(case: Case, rtol: float, method: object = "auto") -> Task:
     return lambda: run(rng=next(seeds), progress=False)
 
 
-def against_the_paper() -> Iterator[tuple[str, str, float, float]]:
-    """At each setting of the paper's figures: its fastest method, and both times to 1%."""
+def against_the_paper() -> Iterator[float]:
+    """At each setting of the paper's figures: its fastest method's time to 1%, over `auto`'s."""
     outages = [outage_case(PAPER, level) for level in PAPER.outage_thresholds_db]
     outages += [outage_case(PAPER, 6.0, n) for n in PAPER.outage_term_counts if n != 10]
     sinrs = [sinr_case(PAPER, level) for level in PAPER.sinr_thresholds_db]
-    groups = ("Outage", outages, outage_methods(PAPER)), ("SINR", sinrs, sinr_methods(PAPER))
-    for name, cases, methods in groups:
+    for cases, methods in (outages, outage_methods(PAPER)), (sinrs, sinr_methods(PAPER)):
         for case in cases:
-            times = {
-                method.name: seconds(estimating(case, 0.01, method), 5)
+            best = min(
+                seconds(estimating(case, 0.01, method), 3)
                 for method in methods
                 if samples_needed(case.relative_variance(method), 0.01) < HOPELESS
-            }
-            best = min(times, key=times.__getitem__)
-            label = f"{name}, N = {case.labels['terms']}, {case.labels['threshold_db']:g} dB"
-            yield label, best, times[best], seconds(estimating(case, 0.01), 9)
+            )
+            yield best / seconds(estimating(case, 0.01), 9)
 
 
 def many_terms(size: int) -> Task:
@@ -50,11 +47,7 @@ def many_terms(size: int) -> Task:
 
 
 def main() -> None:
-    rows = list(against_the_paper())
-    print_table(
-        ("To 1%", "Fastest other method", "Its time (ms)", "`auto` (ms)"),
-        [(what, f"`{best}`", f"{1e3 * a:.0f}", f"{1e3 * b:.0f}") for what, best, a, b in rows],
-    )
+    gains = list(against_the_paper())
 
     def total() -> rs.Sum:
         return rs.Sum(HARDEST.terms)
@@ -64,14 +57,14 @@ def main() -> None:
     levels = rs.from_db(np.linspace(0, 10, 100))
     curve = time_ratio(lambda: total().cdf(levels), lambda: total().cdf(rs.from_db(4)))
     quantile = time_ratio(lambda: total().ppf(1e-12), lambda: total().cdf(rs.from_db(4)))
-    worst = max(ours / theirs for *_, theirs, ours in rows)
     large, small = many_terms(1000), many_terms(100)
     print_targets(
         "`auto` and `Sum`",
         [
             ("`hrt-soc` over `auto`, time to 0.1% at 4 dB", hrt / auto, "≥", 200),
             ("`exp-twist` over `auto`, time to 0.1% at 4 dB", twist / auto, "≥", 50),
-            ("`auto` over the fastest other, worst setting", worst, "≤", 1.5),
+            ("The paper's fastest over `auto` to 1%, where least", min(gains), "≥", 0.67),
+            ("The same, where most", max(gains), "≥", 0.67),
             ("A curve of 100 thresholds over one", curve, "≤", 5),
             ("A quantile over one tail probability", quantile, "≤", 5),
             ("1,000 terms over 100, time to 1%", time_ratio(large, small), "≤", 30),

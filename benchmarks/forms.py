@@ -1,8 +1,8 @@
 """One far tail of a quadratic form with 715 weights, beside gx2: error as well as time.
 
-Both start from the matrix, so both times include the eigenvalues. The matrix is diagonal, which
-raresum sees and gx2 does not, so the same form is also given in a random basis. Besides its
-default, gx2 runs the methods that its documentation advises for an infinite tail.
+Both start from the matrix, so both times include the eigenvalues. It is given in a random basis,
+since raresum would see that it is diagonal and gx2 would not. Besides its default, gx2 runs the
+methods that its documentation advises for an infinite tail.
 """
 
 import warnings
@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 import raresum as rs
-from benchmarks.measure import print_table, print_targets, seconds
+from benchmarks.measure import note_targets, print_table, seconds
 from raresum.numerics.arrays import Array
 
 WEIGHTS = 4e6 / np.arange(1, 716)
@@ -45,23 +45,15 @@ TOOLS: dict[str, Callable[[Array], float]] = {
 }
 
 
-def compare(title: str, matrix: Array) -> float:
-    """Print a table, and return our time over that of gx2's default."""
+def main() -> None:
+    turn = stats.ortho_group.rvs(WEIGHTS.size, random_state=1)
+    matrix = (turn * WEIGHTS) @ turn.T
     values = {name: tool(matrix) for name, tool in TOOLS.items()}
     times = {name: seconds(partial(tool, matrix), 3) for name, tool in TOOLS.items()}
     rows = [
         (name, f"{value:.6e}", f"{abs(value / VALUE - 1):.1e}", f"{times[name]:.3g}")
         for name, value in values.items()
     ]
-    print_table((f"715 weights, {title}: {VALUE:.6e}", "Value", "Error", "Seconds"), rows)
-    return times["raresum `quadratic_form`"] / times["`gx2`, default"]
-
-
-def main() -> None:
-    turn = stats.ortho_group.rvs(WEIGHTS.size, random_state=1)
-    matrices = {"diagonal": np.diag(WEIGHTS), "dense": (turn * WEIGHTS) @ turn.T}
-    targets = [
-        (f"Our time over that of `gx2`'s default, {title}", compare(title, matrix), "≤", 1)
-        for title, matrix in matrices.items()
-    ]
-    print_targets("715 weights", targets)
+    print_table((f"715 weights: {VALUE:.6e}", "Value", "Error", "Seconds"), rows)
+    ratio = times["raresum `quadratic_form`"] / times["`gx2`, default"]
+    note_targets("715 weights", [("time over that of `gx2`'s default", ratio, "≤", 1)])

@@ -13,15 +13,22 @@ import numpy as np
 from scipy import stats
 
 import raresum as rs
-from benchmarks import references, release
-from benchmarks.measure import peak_memory, print_table, print_targets, seconds, time_ratio
-from benchmarks.workloads import EARLIER, distinct_lognormals, lognormals
+from benchmarks import references
+from benchmarks.measure import (
+    Target,
+    note_targets,
+    peak_memory,
+    print_table,
+    print_targets,
+    seconds,
+    time_ratio,
+)
+from benchmarks.workloads import LOSSES, distinct_lognormals, outage_by_sum
 
 LOG2 = 20  # of aggregate's buckets
 LONG = 2.0  # seconds: a call that takes more is timed once
 
 Tool = Callable[[], float]
-Target = tuple[str, float, str, float]
 
 
 class Run(NamedTuple):
@@ -36,31 +43,34 @@ class Bench:
     def __init__(self) -> None:
         self.megabytes = 0.0
 
-    def compare(self, title: str, value: float | None, tools: dict[str, Tool]) -> list[Run]:
+    def compare(self, title: str, value: float, tools: dict[str, Tool]) -> list[Run]:
         runs = {name: _run(tool, value) for name, tool in tools.items()}
         ours = [run.megabytes for name, run in runs.items() if name.startswith("raresum")]
         self.megabytes = max(self.megabytes, *ours)
         print_table(
-            (f"{title}: {value:.9g}" if value else title, "Error", "Seconds", "Peak MB"),
+            (f"{title}: {value:.9g}", "Error", "Seconds", "Peak MB"),
             [
-                (name, f"{error:.1e}" if value else "", f"{taken:.3g}", f"{megabytes:.0f}")
+                (name, f"{error:.1e}", f"{taken:.3g}", f"{megabytes:.0f}")
                 for name, (error, taken, megabytes) in runs.items()
             ],
         )
         return list(runs.values())
 
+    def weigh(self, tool: Tool) -> None:
+        self.megabytes = max(self.megabytes, peak_memory(tool) / 1e6)
 
-def _run(tool: Tool, value: float | None) -> Run:
+
+def _run(tool: Tool, value: float) -> Run:
     answers: list[float] = []
     taken = seconds(lambda: answers.append(tool()))
     if taken < LONG:  # and so leave out what a first call spends on loading
         taken = seconds(tool, 3)
-    return Run(abs(answers[0] / value - 1) if value else np.nan, taken, peak_memory(tool) / 1e6)
+    return Run(abs(answers[0] / value - 1), taken, peak_memory(tool) / 1e6)
 
 
 def _beside_aggregate(
     bench: Bench, title: str, value: float, ours: Tool, theirs: Callable[..., float], share: float
-) -> list[Target]:
+) -> None:
     bucket = 2 ** np.ceil(np.log2(2 * value) - LOG2)
     tools = {
         "raresum": ours,
@@ -69,13 +79,12 @@ def _beside_aggregate(
     }
     run, *peers = bench.compare(title, value, tools)
     ratio = run.seconds / min(peer.seconds for peer in peers)
-    return [
-        (f"{title}, error", run.error, "≤", 1e-6),
-        (f"{title}, time over `aggregate`'s", ratio, "≤", share),
-    ]
+    note_targets(
+        title, [("error", run.error, "≤", 1e-6), ("time over `aggregate`'s", ratio, "≤", share)]
+    )
 
 
-def heavy_claims(bench: Bench) -> list[Target]:
+def heavy_claims(bench: Bench) -> None:
     def ours() -> float:
         return rs.compound(stats.poisson(10_000), stats.lognorm(2)).isf(1e-3)
 
@@ -86,12 +95,11 @@ def heavy_claims(bench: Bench) -> list[Target]:
 
     value = references.poisson_quantile(1e4, partial(references.lognormal_excess, 2), 1e-3, 2**18)
     title = "0.999 quantile of Poisson(10,000) `lognorm(2)` claims"
-    return _beside_aggregate(bench, title, value, ours, theirs, 0.5)
+    _beside_aggregate(bench, title, value, ours, theirs, 0.5)
 
 
-def empirical_claims(bench: Bench) -> list[Target]:
-    """Made-up losses with a tail like that of fire claims, on no common step."""
-    claims = np.sort(1 + np.random.default_rng(1).pareto(1.4, 2000))
+def empirical_claims(bench: Bench) -> None:
+    claims = np.sort(LOSSES)
 
     def ours() -> float:
         return rs.compound(stats.poisson(197), rs.empirical(claims)).isf(0.005)
@@ -111,7 +119,7 @@ def empirical_claims(bench: Bench) -> list[Target]:
     excess = partial(references.empirical_excess, claims)
     value = references.poisson_quantile(197, excess, 0.005, 2**13)
     title = "0.995 quantile of Poisson(197) claims from 2,000 losses"
-    return _beside_aggregate(bench, title, value, ours, theirs, 1)
+    _beside_aggregate(bench, title, value, ours, theirs, 1)
 
 
 def large_counts(bench: Bench) -> list[Target]:
@@ -121,11 +129,9 @@ def large_counts(bench: Bench) -> list[Target]:
         for mean in 100, 10**6:
             x = mean * claim.mean() + 7 * np.sqrt(mean * claim.moment(2))
             tools.append(partial(_compound_tail, mean, claim, x))
-            value = references.poisson_exponential_tail(mean, x) if name == "exponential" else None
-            title = f"Poisson({mean:,}) {name} claims, seven deviations out"
-            bench.compare(title, value, {"raresum": tools[-1]})
+        bench.weigh(tools[-1])
         ratio = time_ratio(*tools[::-1])
-        targets.append((f"Poisson(1e6) over Poisson(100), {name} claims", ratio, "≤", 4.0))
+        targets.append((f"Time of Poisson(1e6) over Poisson(100), {name} claims", ratio, "≤", 4.0))
     return targets
 
 
@@ -133,7 +139,7 @@ def _compound_tail(mean: float, claim: object, x: float) -> float:
     return rs.compound(stats.poisson(mean), claim).sf(x)
 
 
-def bernoullis(bench: Bench) -> list[Target]:
+def bernoullis(bench: Bench) -> None:
     chances = np.random.default_rng(1).uniform(0, 0.2, 10_000)
     tails = references.bernoulli_tails(chances)
     most = int(np.argmax(tails < 1e-19))
@@ -146,10 +152,8 @@ def bernoullis(bench: Bench) -> list[Target]:
     title = "10,000 unequal Bernoullis"
     *ours, theirs = bench.compare(title, tails[most], tools)
     ratio = max(run.seconds for run in ours) / theirs.seconds
-    return [
-        (f"{title}, error", max(run.error for run in ours), "≤", 1e-9),
-        (f"{title}, time over SciPy's", ratio, "≤", 1),
-    ]
+    error = max(run.error for run in ours)
+    note_targets(title, [("error", error, "≤", 1e-9), ("time over SciPy's", ratio, "≤", 1)])
 
 
 def histogram(bench: Bench) -> list[Target]:
@@ -159,27 +163,24 @@ def histogram(bench: Bench) -> list[Target]:
     def ours() -> float:
         return rs.Sum([law] * 10).sf(250.5)
 
-    title = "Ten terms from a 50-bin histogram"
-    bench.compare(title, references.histogram_tail(counts, 10, 250.5), {"raresum": ours})
-    return [
-        (f"{title}, time over the outage's", time_ratio(ours, EARLIER["`Sum`, outage"]), "≤", 50)
-    ]
+    bench.weigh(ours)
+    title, error = (
+        "Ten 50-bin histograms",
+        ours() / references.histogram_tail(counts, 10, 250.5) - 1,
+    )
+    note_targets(title, [("error", abs(error), "≤", 1e-6)])
+    return [(f"{title} over the paper's outage by `Sum`", time_ratio(ours, outage_by_sum), "≤", 50)]
 
 
 def distinct_laws(bench: Bench) -> list[Target]:
-    tools: dict[str, Tool] = {}
-    for size in 100, 1000:
-        lognormals(size)  # SciPy's share of the work, which is not timed
-        tools[f"raresum, {size:,} laws"] = partial(distinct_lognormals, size)
-    few, many = bench.compare("Distinct lognormals", None, tools)
-    return [("1,000 distinct lognormals over 100", many.seconds / few.seconds, "≤", 12)]
-
-
-PROBLEMS = heavy_claims, empirical_claims, large_counts, bernoullis, histogram, distinct_laws
+    many, few = (partial(distinct_lognormals, size) for size in (1000, 100))
+    bench.weigh(many)
+    return [("1,000 distinct lognormals over 100", time_ratio(many, few, pairs=3), "≤", 12)]
 
 
 def main() -> None:
     bench = Bench()
-    targets = [target for problem in PROBLEMS for target in problem(bench)]
+    for race in heavy_claims, empirical_claims, bernoullis:
+        race(bench)
+    targets = [*large_counts(bench), *histogram(bench), *distinct_laws(bench)]
     print_targets("Laws", [*targets, ("Peak memory of any row, in MB", bench.megabytes, "≤", 500)])
-    release.main()

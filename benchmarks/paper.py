@@ -7,16 +7,16 @@ from scipy.special import ndtri_exp
 
 import raresum as rs
 from benchmarks.measure import Task, peak_memory, print_targets, time_ratio
+from benchmarks.workloads import OUTAGE
 from raresum.sampling.problem import Problem
 from raresum.sampling.registry import as_method
 
-TERMS = [rs.lognormal_db(0, 3)] * 10
-OUTAGE = rs.below(rs.from_db(4))
+TERMS, PAYOFF = OUTAGE
 
 
 def estimating(samples: int, workers: int = 1, method: str = "hrt-soc") -> Task:
     return lambda: rs.estimate(
-        TERMS, OUTAGE, method=method, samples=samples, rng=1, workers=workers, progress=False
+        TERMS, PAYOFF, method=method, samples=samples, rng=1, workers=workers, progress=False
     )
 
 
@@ -32,7 +32,7 @@ def against_floor(method: str) -> float:
 
 
 def backward_in_samples() -> float:
-    problem, method, rng = Problem.of(TERMS, OUTAGE), as_method("hrt-soc"), np.random.default_rng(1)
+    problem, method, rng = Problem.of(TERMS, PAYOFF), as_method("hrt-soc"), np.random.default_rng(1)
     sampler = method.sampler(problem)
     ratio = time_ratio(lambda: method.sampler(problem), lambda: sampler.draw(sampler.chunk, rng))
     return ratio * sampler.chunk

@@ -38,7 +38,7 @@ class Problem(NamedTuple):
         return (rs.below if self.is_left else rs.above)(self.threshold)
 
 
-# The first value is that of two independent quadratures, and the others are closed forms.
+# The first value is that of two independent quadratures, and the second a closed form.
 PROBLEMS = [
     Problem(
         "Outage at 4 dB",
@@ -49,17 +49,14 @@ PROBLEMS = [
         True,
         2.3334952e-12,
     ),
-    *(
-        Problem(
-            f"Ten exponentials above {x}",
-            stats.expon(),
-            ot.Exponential(),
-            "gamma 1",
-            x,
-            False,
-            stats.gamma.sf(x, TERMS),
-        )
-        for x in (60, 20)
+    Problem(
+        "Ten exponentials above 60",
+        stats.expon(),
+        ot.Exponential(),
+        "gamma 1",
+        60,
+        False,
+        stats.gamma.sf(60, TERMS),
     ),
 ]
 

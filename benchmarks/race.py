@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from benchmarks.measure import print_table, seconds
+from benchmarks.measure import forget, print_table, seconds
 
 GOAL = 1e-3
 
@@ -35,6 +35,7 @@ def race(
     rows, times = [], {}
     for name, tool in tools.items():
         ot.RandomGenerator.SetSeed(1)
+        forget()
         start = process_time()
         try:
             value, width = tool(problem)

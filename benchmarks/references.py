@@ -46,11 +46,6 @@ def empirical_excess(values: Array, x: Array) -> Array:
     return (totals[first] - x * (len(values) - first)) / len(values)
 
 
-def poisson_exponential_tail(mean: float, x: float) -> float:
-    """The sum passes x if a Poisson(x) count is below the Poisson(`mean`) one."""
-    return float(stats.ncx2.cdf(2 * mean, 2, 2 * x))
-
-
 def bernoulli_tails(chances: Array) -> Array:
     """P(S > k) for each k, by convolution with no subtraction."""
     masses = reduce(np.convolve, np.column_stack([1 - chances, chances]))

@@ -1,4 +1,4 @@
-"""The present code beside the first release, each in a process of its own."""
+"""The present code beside the last release, each in a process of its own."""
 
 import io
 import os
@@ -11,10 +11,12 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks.measure import print_table, print_targets
-from benchmarks.workloads import DISTINCT, EARLIER
+from benchmarks.measure import note_targets, print_table
+from benchmarks.workloads import FASTER, OTHERS
 
-RELEASE = "eeb90ec"
+RELEASE = "22d121d"
+SLOWEST = 1.1  # the ratio of times that other work may reach
+ENOUGH_SECONDS, MOST_PAIRS = 2.0, 41  # that a row is repeated for
 ROOT = Path(__file__).parents[1]
 
 Timer = Callable[[str], tuple[float, float]]  # from a workload's name to its time and its value
@@ -43,10 +45,15 @@ def timing(library: Path) -> Iterator[Timer]:
         yield timer
 
 
-def side_by_side(name: str, old: Timer, new: Timer, pairs: int) -> tuple[float, ...]:
+def side_by_side(name: str, old: Timer, new: Timer) -> tuple[float, ...]:
     """The median times, the median of their ratios, and how far the values differ."""
-    runs = [(*old(name), *new(name)) for _ in range(pairs)]
-    rows = [(then, now, now / then, abs(b / a - 1)) for then, a, now, b in runs]
+    rows: list[tuple[float, ...]] = []
+    while len(rows) < MOST_PAIRS:
+        (then, a), (now, b) = old(name), new(name)
+        rows.append((then, now, then / now, abs(b / a - 1)))
+        spent = sum(then + now for then, now, *_ in rows)
+        if spent > ENOUGH_SECONDS * (1 if len(rows) >= 3 else 5):
+            break
     return tuple(median(column) for column in zip(*rows, strict=True))
 
 
@@ -60,20 +67,23 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
         with timing(Path(folder, "lib")) as old, timing(ROOT / "lib") as new:
-            rows = {name: side_by_side(name, old, new, 9) for name in EARLIER}
-            rows[DISTINCT] = side_by_side(DISTINCT, old, new, 1)
+            rows = {name: side_by_side(name, old, new) for name in (*OTHERS, *FASTER)}
     print_table(
-        ("Work", f"At {RELEASE} (ms)", "Now (ms)", "Ratio", "The values differ by"),
+        ("Work", f"At {RELEASE} (ms)", "Now (ms)", "Times faster", "The values differ by"),
         [
-            (name, f"{1e3 * then:,.0f}", f"{1e3 * now:,.0f}", f"{ratio:.2f}", f"{gap:.0e}")
-            for name, (then, now, ratio, gap) in rows.items()
+            (name, f"{1e3 * then:,.0f}", f"{1e3 * now:,.0f}", f"{gain:.2f}", f"{gap:.0e}")
+            for name, (then, now, gain, gap) in rows.items()
         ],
     )
-    ratios = {name: ratio for name, (_, _, ratio, _) in rows.items()}
-    print_targets(
+    gains = {name: gain for name, (_, _, gain, _) in rows.items()}
+    worst = min(OTHERS, key=gains.__getitem__)
+    note_targets(
         f"Beside {RELEASE}",
         [
-            (f"{DISTINCT}, times faster", 1 / ratios.pop(DISTINCT), "≥", 4),
-            ("The other work, the worst ratio of times", max(ratios.values()), "≤", 1.2),
+            *(
+                (f"{name}, times faster", gains[name], "≥", bar)
+                for name, (_, bar) in FASTER.items()
+            ),
+            (f"the other work at worst ({worst}), ratio of times", 1 / gains[worst], "≤", SLOWEST),
         ],
     )

@@ -1,6 +1,5 @@
 """The `raresum` command: how fast it starts, and what a million rows cost."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import Task, print_table, print_targets, seconds, time_ratio
+from benchmarks.measure import Task, children_time, print_table, print_targets, time_ratio
 
 ROWS = 1_000_000
 RARESUM = ["-m", "raresum.cli"]
@@ -21,11 +20,6 @@ subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 PEAK_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
-
-
-def children_time() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
 
 
 def running(arguments: list[str], status: int = 0) -> Task:
@@ -69,20 +63,28 @@ def write_files(folder: Path) -> Iterator[tuple[str, Path]]:
 def main() -> None:
     scipy = running(["-c", "import scipy.stats"])
     lines = {"--help": 0, "--version": 0, "estimate --help": 0, "estimate --trem expon": 2}
-    targets = []
-    for line, status in lines.items():
-        ratio = time_ratio(running([*RARESUM, *line.split()], status), scipy, children_time)
-        targets.append((f"`raresum {line}` over `import scipy.stats`", ratio, "≤", 0.5))
+    starts = [
+        time_ratio(running([*RARESUM, *line.split()], status), scipy, children_time, pairs=5)
+        for line, status in lines.items()
+    ]
 
-    rows = []
+    rows, peaks = [], []
     with tempfile.TemporaryDirectory() as folder:
         command = [*RARESUM, "estimate", "--upper-quantile", "1%", "--data"]
         for what, path in write_files(Path(folder)):
             time, peak = cost([*command, str(path)])
             rows.append((what, f"{path.stat().st_size / 1e6:.0f}", f"{time:.1f}", f"{peak:.0f}"))
-            targets.append((f"Peak MB on a million rows of {what}", peak, "≤", 1000))
-        (path := Path(folder) / "long.csv").write_bytes(b"1234.5\n" * 10 * ROWS)
-        refusal = seconds(running([*command, str(path)], 2), 1, children_time)
-        rows.append(("Ten million rows, refused", "70", f"{refusal:.1f}", ""))
+            peaks.append(peak)
     print_table(("A quantile of a million rows", "File (MB)", "CPU (s)", "Peak (MB)"), rows)
-    print_targets("The terminal", targets)
+    print_targets(
+        "The terminal",
+        [
+            (
+                "Help or a mistyped option, over `import scipy.stats`, at worst",
+                max(starts),
+                "≤",
+                0.5,
+            ),
+            ("Peak memory on a million rows, in MB", max(peaks), "≤", 1000),
+        ],
+    )
