@@ -1,25 +1,29 @@
 import time
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import raresum as rs
 from raresum.sampling.registry import AUTO, METHODS
 from raresum.study import style
-from raresum.study.paper import aggregation, comparison, figures, timing
-from raresum.study.paper.cases import outage_case
+from raresum.study.paper import aggregation, comparison, figures
+from raresum.study.paper.cases import outage_case, sinr_case
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.workspace import Timing, Workspace
+from raresum.sweeps import timing
 
 P = PaperParameters(outage_terms=5, outage_sigma_db=5)
+STUDY = Workspace(seed=1, quick=True)
 
 
 def compared():
-    cases = [outage_case(P, threshold) for threshold in (-6, -4.5)]
-    methods = [METHODS["hrt"], rs.HrtSoc(12), METHODS["flex-soc"]]
-    return comparison.compare(Workspace(seed=1, quick=True), cases, methods, [0.05])
+    methods = {"hrt": METHODS["hrt"], "hrt-soc": rs.HrtSoc(12), "flex-soc": METHODS["flex-soc"]}
+    axes = {"threshold_db": [-6, -4.5]}
+    return comparison.compare(STUDY, partial(outage_case, P), axes, methods, [0.05])
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +57,50 @@ def test_a_figure_follows_its_table(table):
     hollow = np.concatenate([line.get_ydata() for line in lines])
     assert list(hollow) == list(table.loc[table["extrapolated"], "seconds"])
     plt.close(figure)
+
+
+def test_one_run_serves_every_tolerance_within_its_reach():
+    axes, methods = {"threshold_db": [-4.5]}, {"hrt-soc": rs.HrtSoc()}
+    rows = comparison.compare(STUDY, partial(outage_case, P), axes, methods, [0.001, 0.05, 0.1])
+    assert rows["extrapolated"].tolist() == [True, False, False]
+    assert rows["estimate"].notna().tolist() == [False, True, False]
+    np.testing.assert_allclose(rows["samples"] / rows["samples"][2], [10_000, 4, 1])
+
+
+def test_methods_with_other_settings_get_curves_of_their_own(table):
+    other = table[table["method"] == "hrt-soc"].assign(method="hrt-soc (mesh=50)")
+    figure = figures.draw_samples(pd.concat([table, other, other.assign(method="mean-shift")]))
+    lines = figure.axes[0].lines
+    assert (
+        len({line.get_label() for line in lines}) == len({line.get_color() for line in lines}) == 5
+    )
+    plt.close(figure)
+
+
+def test_rivals_that_do_not_fit_a_law_are_left_out_by_name(capsys):
+    p = PaperParameters(sinr_law="weibull_min(1.5)", sinr_terms=2)
+    methods = {method.name: method for method in comparison.sinr_methods(p)}
+    rows = comparison.compare(STUDY, partial(sinr_case, p), {"threshold_db": [-9]}, methods, [0.1])
+    assert rows["method"].tolist() == ["hrt-soc", "hrt-soc-ag"]
+    assert set(rows["law"]) == {"weibull_min(1.5)"} and "sigma_db" not in rows
+    assert "cov-scaling is left out. It does not fit: it needs" in capsys.readouterr().out
+    assert "cov-scaling, exp-tilt, " in comparison.absent(methods, rows)
+
+
+@pytest.mark.parametrize("law", ["gamma(3)", "Sum([expon(), gamma(2)])"])
+def test_a_law_of_ones_own_is_one_density_to_the_papers_methods(law):
+    case = outage_case(PaperParameters(outage_law=law, outage_terms=3), 0)
+    assert case.exact == pytest.approx(stats.gamma(9).cdf(1), rel=1e-5, abs=0)
+    assert 0 < case.relative_variance(rs.HrtSoc()) < 5
+
+
+@pytest.mark.parametrize(
+    ("law", "fault"),
+    [("norm()", "can be negative"), ("poisson(3)", "has atoms"), ("gama(2)", "gamma")],
+)
+def test_a_law_that_will_not_do_says_why(law, fault):
+    with pytest.raises(ValueError, match=f"(?s)sinr_law.*{fault}"):
+        PaperParameters(sinr_law=law)
 
 
 def test_every_method_has_a_look_of_its_own():

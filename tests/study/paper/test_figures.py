@@ -7,7 +7,8 @@ import pytest
 
 from raresum.study import style
 from raresum.study.paper import claims, figures
-from raresum.study.paper.claims.chart import draw_cost_ratios
+from raresum.study.paper.chart import draw_cost_ratios
+from raresum.study.paper.choices import combinations
 from raresum.study.paper.marks import Probability, marks
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.workspace import read_table
@@ -47,7 +48,7 @@ def test_the_papers_numbers_are_not_marked_under_other_parameters():
 def test_rivals_are_labelled_as_ours_and_the_far_one_is_left_out():
     figure = figures.draw_samples(read_table(DATA / "sinr_threshold.csv"))
     rivals = [label for label in lines_of(figure) if not label.startswith("HRT-SOC")]
-    assert rivals == ["Covariance scaling (our version)", "Exponential tilting (our version)"]
+    assert len(rivals) > 1 and all("our" in label and "unrefined" not in label for label in rivals)
 
 
 def test_panels_are_lettered_but_not_twins_or_colour_bars():
@@ -63,15 +64,23 @@ def test_panels_are_lettered_but_not_twins_or_colour_bars():
 
 
 def test_the_cost_ratios_are_drawn_when_no_claim_applies():
-    figure = draw_cost_ratios(pd.DataFrame(columns=list(claims.PART_COLUMNS)))
+    figure = draw_cost_ratios(pd.DataFrame(columns=list(claims.COLUMNS)))
     assert all("No claim" in axes.texts[0].get_text() for axes in figure.axes)
 
 
-def test_a_claim_that_never_holds_does_not_narrow_the_shared_cost_ratios():
-    parts = pd.DataFrame(
-        {"claim": [7, 7, 8], "part": "A part", "problem": "outage", "about_time": True}
-        | {"lowest_cost_ratio": [500, np.nan, 10], "highest_cost_ratio": [600, np.nan, 1000]}
-        | {"verdict": "partly", "cost_ratio": 80}
+def test_a_claim_gets_a_row_for_each_version_only_if_the_version_matters():
+    rows = [
+        {"claim": claim, "problem": "outage", "about_time": True, "cost_ratio": 80}
+        | options._asdict()
+        | {"our_number": options.version * (claim == 7), "slowdown": 30 if claim == 7 else 1}
+        | {"lowest_cost_ratio": 10, "highest_cost_ratio": 1000}
+        for claim in (7, 8)
+        for options in combinations("outage")
+    ]
+    axes = draw_cost_ratios(pd.DataFrame(rows)).axes[0]
+    assert [label.get_text()[:7] for label in axes.get_yticklabels()] == ["Claim 7"] * 3 + [
+        "Claim 8"
+    ]
+    assert (
+        len(axes.patches) == 12 and [text.get_text() for text in axes.texts] == ["30 × slower"] * 3
     )
-    (band,) = draw_cost_ratios(parts).axes[0].patches
-    assert (band.get_x(), band.get_x() + band.get_width()) == (10, 1000)

@@ -1,6 +1,6 @@
 import pytest
 
-from raresum.study.paper import timing
+from raresum.sweeps import timing
 
 
 class Clock:

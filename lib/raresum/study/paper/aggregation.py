@@ -13,13 +13,23 @@ from raresum.laws.continuous import LogNormal
 from raresum.sampling.soc.blocks import block_sizes, moment_matched
 from raresum.sampling.soc.moments import MomentRecursion
 from raresum.study.columns import Column, Deterministic, Timing
-from raresum.study.paper.cases import CASE_COLUMNS, Case, samples_needed
-from raresum.study.paper.timing import timed
+from raresum.study.paper.cases import (
+    CASE_COLUMNS,
+    Case,
+    outage_case,
+    samples_needed,
+    worked_example,
+)
+from raresum.study.paper.choices import INTERPOLATIONS
+from raresum.study.paper.parameters import PaperParameters
+from raresum.study.workspace import Workspace
+from raresum.sweeps.timing import timed
 
 COLUMNS: dict[str, Column] = CASE_COLUMNS | {
     "sum": Deterministic("y: the sum of a block's terms"),
     "bound_ratio": Deterministic("Λ(y) over the sum of the Λs, when the terms are equal"),
     "density_ratio": Deterministic("The moment-matched density at y over the true one", rtol=1e-4),
+    "interpolation": Deterministic("How u runs between the nodes of the mesh"),
     "controls": Deterministic("B × K: the controls to solve for"),
     "slowdown": Deterministic("The factor applied to the measured T_b"),
     "cost_ratio": Timing("T_b / T_f, that factor included", ""),
@@ -31,7 +41,11 @@ COLUMNS: dict[str, Column] = CASE_COLUMNS | {
 
 
 def approximation_table(case: Case, blocks: Sequence[int]) -> pd.DataFrame:
-    """How far the bound and the moment matching stray, from tiny block sums to large ones."""
+    """How far the bound and the moment matching stray, from tiny block sums to large ones.
+
+    Both are for lognormal terms, so the paper's own case stands in for one with another law.
+    """
+    case = case if isinstance(case.problem.terms[0], LogNormal) else worked_example()
     law = case.problem.terms[0]
     assert isinstance(law, LogNormal)
     parts = []
@@ -65,6 +79,24 @@ def variance_row(case: Case, method: rs.HrtSoc, nodes: int = 100) -> dict[str, A
     }
 
 
+def interpolation_table(
+    study: Workspace, p: PaperParameters, by_mesh: pd.DataFrame, by_block: pd.DataFrame
+) -> pd.DataFrame:
+    """Those rows of two `variance_row` tables that claims read, under other interpolations."""
+    ends = by_block["threshold_db"].isin(by_block["threshold_db"].agg(["min", "max"]))
+    finer = (by_block["block"] == 1) & (by_block["mesh"] >= p.mesh)
+    wanted = pd.concat([by_mesh[by_mesh["block"] == 1], by_block[ends | finer]])
+    settings = wanted[["threshold_db", "mesh", "block"]].drop_duplicates().to_numpy()
+    cases = {level: outage_case(p, level) for level in set(wanted["threshold_db"])}
+    pairs = [
+        (cases[level], rs.HrtSoc(mesh, block=block, interpolation=kind))
+        for kind in INTERPOLATIONS
+        for level, mesh, block in settings
+    ]
+    table = pd.DataFrame(study.map(variance_row, *zip(*pairs, strict=True)))
+    return table.assign(interpolation=[method.interpolation for _, method in pairs])
+
+
 def unit_costs(case: Case, mesh: int, repeats: int) -> tuple[float, float]:
     """T_b and T_f: the CPU seconds of one control and of one sample."""
     method, rng = rs.HrtSoc(mesh), np.random.default_rng(0)
@@ -91,5 +123,6 @@ def optimum_table(
     usual = grid[(grid["block"] == baseline.block) & (grid["mesh"] == baseline.mesh)]
     best["saving"] = usual.set_index(keys)["work"] / best["work"]
     chosen = {name: f"best_{name}" for name in ("block", "mesh", "samples")}
-    kept = ["terms", "mean_db", "sigma_db", "cost_ratio", *chosen, "saving"]
+    labels = [name for name in ("terms", "law", "mean_db", "sigma_db") if name in best]
+    kept = [*labels, "cost_ratio", *chosen, "saving"]
     return best[kept].rename(columns=chosen).reset_index()

@@ -14,6 +14,7 @@ from raresum.sampling.problem import Problem
 from raresum.sampling.soc.backward import Stage
 from raresum.study.columns import Column, Deterministic
 from raresum.study.confidence import Z_95
+from raresum.study.paper.own_law import own_law
 from raresum.study.paper.parameters import PaperParameters
 
 RAREST = 1e-150  # its square is still a float
@@ -21,6 +22,7 @@ COMMONEST = 0.99  # nearer to 1, no variance is left to compare
 
 CASE_COLUMNS: dict[str, Column] = {
     "terms": Deterministic("N: the number of terms"),
+    "law": Deterministic("The law of a term, where it is not the paper's lognormal"),
     "mean_db": Deterministic("m: the median of a term", "dB"),
     "sigma_db": Deterministic("σ: the spread of a term", "dB"),
     "signal_mean_db": Deterministic("m₀: the median of the wanted signal", "dB"),
@@ -45,7 +47,7 @@ class Case:
 
     terms: list[Any]
     payoff: Any
-    labels: dict[str, float]
+    labels: dict[str, Any]
 
     @cached_property
     def problem(self) -> Problem:
@@ -76,18 +78,11 @@ class Case:
 
 
 def outage_case(p: PaperParameters, threshold_db: float, terms: int | None = None) -> Case:
-    """The sum of the antennas' lognormal SNRs falls below a threshold."""
+    """The sum of the antennas' SNRs falls below a threshold."""
     terms = terms or p.outage_terms
-    return Case(
-        [rs.lognormal_db(p.outage_mean_db, p.outage_sigma_db)] * terms,
-        rs.below(rs.from_db(threshold_db)),
-        {
-            "terms": terms,
-            "mean_db": p.outage_mean_db,
-            "sigma_db": p.outage_sigma_db,
-            "threshold_db": threshold_db,
-        },
-    )
+    law, labels = _term(p, "outage")
+    labels = {"terms": terms, **labels, "threshold_db": threshold_db}
+    return Case([law] * terms, rs.below(rs.from_db(threshold_db)), labels)
 
 
 def worked_example() -> Case:
@@ -97,21 +92,29 @@ def worked_example() -> Case:
 
 
 def sinr_case(p: PaperParameters, threshold_db: float) -> Case:
-    """A lognormal signal over lognormal interferers and noise falls below a threshold."""
+    """A lognormal signal over interferers and noise falls below a threshold."""
     signal = rs.lognormal_db(p.sinr_signal_mean_db, p.sinr_signal_sigma_db)
+    law, labels = _term(p, "sinr")
     return Case(
-        [rs.lognormal_db(p.sinr_mean_db, p.sinr_sigma_db)] * p.sinr_terms,
+        [law] * p.sinr_terms,
         rs.sinr_outage(signal, rs.from_db(threshold_db), rs.from_db(p.sinr_noise_db)),
         {
             "terms": p.sinr_terms,
-            "mean_db": p.sinr_mean_db,
-            "sigma_db": p.sinr_sigma_db,
+            **labels,
             "signal_mean_db": p.sinr_signal_mean_db,
             "signal_sigma_db": p.sinr_signal_sigma_db,
             "noise_db": p.sinr_noise_db,
             "threshold_db": threshold_db,
         },
     )
+
+
+def _term(p: PaperParameters, problem: str) -> tuple[Any, dict[str, Any]]:
+    """The law of a problem's terms, and the labels that stand for it in a table."""
+    if text := getattr(p, f"{problem}_law", ""):
+        return own_law(f"{problem}_law", text), {"law": text}
+    labels = {name: getattr(p, f"{problem}_{name}") for name in ("mean_db", "sigma_db")}
+    return rs.lognormal_db(*labels.values()), labels
 
 
 def check_probabilities(p: PaperParameters) -> None:

@@ -1,7 +1,8 @@
 """Clocks by which to try a claim about time: the paper's cost model, and our own measurements.
 
-In the model, a run costs (controls) × T_b + (samples) × T_f. The sample counts are exact, so all
-that an implementation adds is the *cost ratio* T_b/T_f.
+In the model, a run costs (controls) × T_b + (samples) × (sample cost) × T_f. The sample counts are
+exact, and a method's sample cost is counted from its draws. So all that an implementation adds is
+the *cost ratio* T_b/T_f, and perhaps a *slowdown* of a rival's sample beyond that count.
 """
 
 from collections.abc import Callable
@@ -10,19 +11,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from raresum.sampling.base import Method
+from raresum.sampling.baselines.cov_scaling import CovScaling
+from raresum.sampling.baselines.exp_tilt import ExpTilt
+from raresum.sampling.baselines.exp_twist import EstimatedExpTwist, ExpTwist
+from raresum.sampling.problem import Problem
 from raresum.study.paper.wording import rounded
 
 COST_RATIOS = np.logspace(0, 7, 701)  # a control, with its integrals, costs no less than a sample
-HANDICAPS = np.logspace(0, 4, 81)  # the cost of another family's sample, over a hazard twist's
+SLOWDOWNS = np.logspace(0, 4, 81)
 
 Clock = Callable[[pd.DataFrame], Any]
 """The times of some rows of a table, along the last axis."""
 
 
+def sample_cost(method: Method, problem: Problem) -> float:
+    """The draws of one sample over those of HRT-SOC, which draws each term once."""
+    if isinstance(method, ExpTwist | EstimatedExpTwist):
+        return method.sampler(problem).draws_per_term
+    # Both rivals under interference also draw the signal, and tilting draws a stratum too.
+    return 1 + {CovScaling: 1, ExpTilt: 2}.get(type(method), 0) / len(problem.terms)
+
+
 def model_clock(rows: pd.DataFrame) -> Any:
-    """Times in units of T_f, by cost ratio, handicap and row."""
-    twisted = rows["method"].str.startswith("hrt").to_numpy(dtype=bool)
-    forward = rows["samples"].to_numpy() * np.where(twisted, 1, HANDICAPS[:, None])
+    """Times in units of T_f, by cost ratio, slowdown and row.
+
+    The paper says that a sample costs the same under every hazard twist, so none is slowed down.
+    """
+    forward = (rows["samples"] * rows["sample_cost"]).to_numpy()
+    if not (twisted := rows["method"].str.startswith("hrt").to_numpy(dtype=bool)).all():
+        forward = forward * np.where(twisted, 1, SLOWDOWNS[:, None])
     return rows["controls"].to_numpy() * COST_RATIOS[:, None, None] + forward
 
 
@@ -50,21 +68,8 @@ def ratio_range(held: np.ndarray) -> tuple[float, float]:
     return (ratios[0], ratios[-1]) if held.any() else (np.nan, np.nan)
 
 
-def describe(held: np.ndarray) -> str:
-    """Say where a claim holds, given that by cost ratio and handicap."""
-    if held[:, 0].any():
-        return f"In the paper's cost model, what we can test holds for {_span(held[:, 0])}."
-    nowhere = "In the paper's cost model, there is no T_b/T_f at which all the parts hold."
-    if not held.any():
-        return nowhere
-    least = held.any(axis=0).argmax()
-    return (
-        f"{nowhere} They would if a sample of the rival cost {rounded(HANDICAPS[least], 2)} times "
-        f"as much as one of HRT-SOC, with {_span(held[:, least])}."
-    )
-
-
-def _span(held: np.ndarray) -> str:
+def span(held: np.ndarray) -> str:
+    """Those cost ratios in words. There must be one."""
     low, high = (rounded(ratio, 2) for ratio in ratio_range(held))
     if low == high:
         return f"T_b/T_f near {low}"

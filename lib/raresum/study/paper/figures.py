@@ -1,4 +1,4 @@
-"""The paper's ten figures, each drawn from one table. They take any methods that have a style."""
+"""The paper's ten figures, each drawn from one table, with whichever methods it holds."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from raresum.study.paper import quotes
-from raresum.study.paper.comparison import UNDRAWN
+from raresum.study.paper.comparison import is_drawn
 from raresum.study.paper.marks import Crossover, Mark, Multiple, Probability
 from raresum.study.style import GREY, INK, METHODS, WIDTH, Look, styled
+from raresum.sweeps.looks import literal, looks
 
 _SYMBOLS = {
     "terms": "$N = {:g}$",
+    "law": "{}",
     "mean_db": "$m = {:g}$ dB",
     "sigma_db": r"$\sigma = {:g}$ dB",
     "signal_mean_db": "$m_0 = {:g}$ dB",
@@ -43,9 +45,12 @@ _BOUNDARIES: list[dict[str, Any]] = [
 
 @styled
 def draw_samples(table: pd.DataFrame, marks: Sequence[Mark] = ()) -> Figure:
-    """Samples to reach the tolerance, against whichever setting the table sweeps."""
+    """Samples to reach the tolerance, against whichever setting the table sweeps.
+
+    Plain rejection is left out, as it needs the same samples as the estimated transform.
+    """
     figure, axes, x = _comparison_frame(table, marks)
-    plot_samples(axes, table[table["method"] != UNDRAWN], x)
+    plot_samples(axes, _drawn(table, but="exp-twist-rejection"), x)
     _mark(axes, table, x, "samples", marks)
     legend_below(figure, [axes])
     return figure
@@ -54,7 +59,7 @@ def draw_samples(table: pd.DataFrame, marks: Sequence[Mark] = ()) -> Figure:
 @styled
 def draw_seconds(table: pd.DataFrame, marks: Sequence[Mark] = ()) -> Figure:
     """CPU time to reach the tolerance. Naive sampling is left out, as in the paper."""
-    table = table[~table["method"].isin(["naive", UNDRAWN])]
+    table = _drawn(table, but="naive")
     figure, axes, x = _comparison_frame(table, marks)
     plot_seconds(axes, table, x)
     for look, rows in by_method(table[table["controls"] > 0]):
@@ -114,9 +119,9 @@ def plot_samples(axes: Axes, table: pd.DataFrame, x: str) -> None:
     axes.set_ylabel("Samples")
 
 
-def plot_seconds(axes: Axes, table: pd.DataFrame, x: str) -> None:
+def plot_seconds(axes: Axes, table: pd.DataFrame, x: str, among: Iterable[str] = ()) -> None:
     """Each method's times, with a hollow marker where one is extrapolated."""
-    for look, rows in by_method(table):
+    for look, rows in by_method(table, among):
         made, guessed = rows[~rows["extrapolated"]], rows[rows["extrapolated"]]
         axes.plot(rows[x], rows["seconds"], color=look.color)
         axes.plot(made[x], made["seconds"], **look.line(linestyle="none", label=None))
@@ -154,10 +159,17 @@ def legend_below(figure: Figure, panels: Iterable[Axes], columns: int = 2) -> No
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
-def by_method(table: pd.DataFrame) -> Iterator[tuple[Look, pd.DataFrame]]:
-    """Each method's look and rows, in the order of the style sheet."""
-    for name in sorted(table["method"].unique(), key=list(METHODS).index):
-        yield METHODS[name], table[table["method"] == name]
+def by_method(
+    table: pd.DataFrame, among: Iterable[str] = ()
+) -> Iterator[tuple[Look, pd.DataFrame]]:
+    """Each method's look and rows, in the order of the style sheet and then of the table.
+
+    A method with no look of its own gets the same one in all panels that are ``among`` one list.
+    """
+    present = [*among, *table["method"].unique()]
+    for name, look in looks([*(name for name in METHODS if name in present), *present]).items():
+        if len(rows := table[table["method"] == name]):
+            yield look, rows
 
 
 def titled(figure: Figure, table: pd.DataFrame) -> Figure:
@@ -167,8 +179,8 @@ def titled(figure: Figure, table: pd.DataFrame) -> Figure:
         values = table[column].dropna().unique() if column in table else np.empty(0)
         values = values[values > 1] if column == "block" else values
         if len(values) == 1:
-            shared.append(template.format(values[0]))
-    figure.suptitle(",  ".join(shared), color=GREY, fontsize=9)
+            shared.append(literal(values[0]) if column == "law" else template.format(values[0]))
+    figure.suptitle(",  ".join(shared), color=GREY, fontsize="small")
     return figure
 
 
@@ -188,8 +200,12 @@ def label_values(axes: Axes, values: pd.Series) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
 
 
+def _drawn(table: pd.DataFrame, but: str) -> pd.DataFrame:
+    return table[table["method"].map(is_drawn) & (table["method"] != but)]
+
+
 def _comparison_frame(table: pd.DataFrame, marks: Sequence[Mark]) -> tuple[Figure, Axes, str]:
-    figure, axes = plt.subplots(figsize=(WIDTH, 4.7))
+    figure, axes = plt.subplots(figsize=(WIDTH, 5.2))
     x = sweep_axes(axes, table)
     if x != "tolerance":
         quoted = {mark.place: mark.value for mark in marks if isinstance(mark, Probability)}
@@ -204,8 +220,8 @@ def _probabilities_above(axes: Axes, ours: pd.Series, quoted: dict[float, float]
     for place, value in quoted.items():
         labels[place] = f"[{power_of_ten(value).replace('.0', '')}]\n{labels[place]}"
     top = axes.secondary_xaxis("top")
-    top.set_xticks(list(labels), list(labels.values()), fontsize=8)
-    top.set_xlabel("Outage probability" + " [and the paper's]" * bool(quoted), fontsize=9)
+    top.set_xticks(list(labels), list(labels.values()), fontsize="small")
+    top.set_xlabel("Outage probability" + " [and the paper's]" * bool(quoted))
 
 
 def _mark(axes: Axes, table: pd.DataFrame, x: str, y: str, marks: Sequence[Mark]) -> None:
@@ -217,7 +233,7 @@ def _mark(axes: Axes, table: pd.DataFrame, x: str, y: str, marks: Sequence[Mark]
             mark.factor * rows[y],
             mark.marker,
             color=INK,
-            ms=9,
+            markersize=1.6 * plt.rcParams["lines.markersize"],
             label=f"Paper: {mark.label}",
         )
     crossovers = (mark for mark in marks if isinstance(mark, Crossover))

@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+from raresum.study.paper.own_law import own_law
 
 
 def _rising(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -12,6 +14,13 @@ def _rising(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(sorted(values))
 
 
+def _usable(text: str, info: ValidationInfo) -> str:
+    if text := text.strip():
+        own_law(info.field_name or "the law", text)
+    return text
+
+
+_Law = Annotated[str, AfterValidator(_usable)]
 _Level = Annotated[float, Field(ge=-100, le=100)]
 _Terms = Annotated[int, Field(ge=2, le=64)]
 _Cells = Annotated[int, Field(ge=2, le=1000)]
@@ -39,6 +48,11 @@ class PaperParameters(BaseModel):
     )
 
     outage_terms: _Terms = Field(10, description="N: the antennas of the diversity receiver")
+    outage_law: _Law = Field(
+        "",
+        description='The law of each antenna\'s SNR as the terminal spells it, such as "gamma(2)", '
+        "in place of the lognormal with the next two keys",
+    )
     outage_mean_db: _Level = Field(0.0, description="m: the median of each antenna's SNR, in dB")
     outage_sigma_db: float = Field(
         3.0, ge=1, le=12, description="σ: the spread of each antenna's SNR, in dB"
@@ -53,6 +67,11 @@ class PaperParameters(BaseModel):
     outage_fixed_threshold_db: _Level = Field(6.0, description="γ in the figures against N, in dB")
 
     sinr_terms: _Terms = Field(10, description="N: the interferers")
+    sinr_law: _Law = Field(
+        "",
+        description="The law of each interferer's power as the terminal spells it, in place of the "
+        "lognormal with the next two keys",
+    )
     sinr_mean_db: _Level = Field(0.0, description="m: the median of each interferer's power, in dB")
     sinr_sigma_db: float = Field(
         4.0, ge=1, le=12, description="σ: the spread of each interferer's power, in dB"

@@ -13,7 +13,7 @@ from raresum.sampling.base import Sampler
 from raresum.study.columns import Column, Deterministic, Sampled, Timing
 from raresum.study.confidence import Z_95
 from raresum.study.paper.cases import CASE_COLUMNS, Case
-from raresum.study.paper.timing import timed
+from raresum.sweeps.timing import timed
 
 _ANY = 1e300  # a single draw can be anything
 

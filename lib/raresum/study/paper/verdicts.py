@@ -1,17 +1,19 @@
-"""The rules by which a claim gets its verdict. They are the same for every claim.
+"""The rules by which a claim gets its verdict. `docs/paper.md` states them in words.
 
 A claim is split into the parts that the paper's sentence asserts. Each part is tried at every cost
-ratio of `cost_model`, though only a part about time can depend on it.
+ratio and slowdown of `cost_model`, though only a part about time can depend on them.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from raresum.study.paper.cost_model import (
     COST_RATIOS,
-    HANDICAPS,
+    SLOWDOWNS,
     Clock,
     measured_clock,
     model_clock,
@@ -19,7 +21,10 @@ from raresum.study.paper.cost_model import (
 
 REPRODUCED = "reproduced"
 WHERE_TESTABLE = "reproduced where testable"
+ABOVE_A_RATIO = "reproduced above a cost ratio"
 DEPENDS = "depends on the implementation"
+SLOWER_RIVAL = "needs a slower rival"
+OPEN = "depends on our choices"
 PARTLY = "partly"
 NOT_REPRODUCED = "not reproduced"
 NOT_TESTABLE = "not testable"
@@ -28,51 +33,46 @@ NOT_APPLICABLE = "not applicable"
 MEANINGS = {
     REPRODUCED: "Every part of the claim holds.",
     WHERE_TESTABLE: "Every part that we can test holds, but there is a part that we cannot test.",
-    DEPENDS: "The parts that we can test hold together at some cost ratios, and not at others.",
-    PARTLY: "Some parts hold, but at no cost ratio do all of them.",
-    NOT_REPRODUCED: "No part that we can test holds, at any cost ratio.",
-    NOT_TESTABLE: "Every part rests on a reconstruction that is far from the paper's number.",
-    NOT_APPLICABLE: "A parameter on which the claim rests is not the paper's.",
+    ABOVE_A_RATIO: "It holds in every program whose backward pass is dear enough.",
+    DEPENDS: "It holds only for a window of cost ratios.",
+    SLOWER_RIVAL: "It holds only if a rival's sample costs more than its draws account for.",
+    OPEN: "The verdict changes with something that the paper leaves open, so we give none.",
+    PARTLY: "Some parts hold, but at no costs do all of them.",
+    NOT_REPRODUCED: "No part that we can test holds, at any costs.",
+    NOT_TESTABLE: "Every part rests on a method or a setting that this run lacks.",
+    NOT_APPLICABLE: "It quotes a number for parameters that this run has changed.",
 }
 
 MARGIN = 1.5
 """Two numbers agree within this factor: the paper gives many of its own to one digit."""
 
-FAR = 5.0
-"""A reconstructed rival whose samples are further than this from the paper's is another method."""
-
-_TOO_FAR = (
-    f"A rival that is over {FAR:g} times away from the sample count that the paper quotes for it "
-    "is not the paper's, so a part that rests on it is left untested."
-)
-VALUE_RULE = f"A value holds if it is within a factor of {MARGIN:g} of the paper's."
-VARIANCE_RULE = (
-    "We compare exact variances. An order must hold in every setting. A gain holds if it is at "
-    f"least the paper's divided by {MARGIN:g}, and two numbers are the same if they are within "
-    f"that factor. {_TOO_FAR}"
-)
-TIME_RULE = (
-    "We put exact sample counts into the paper's cost model, and try every cost ratio T_b/T_f "
-    f"from {COST_RATIOS[0]:,.0f} to {COST_RATIOS[-1]:,.0f}. Orders, gains and sameness are judged "
-    "as for variances. A crossover must hold on both sides, but for settings within a factor of "
-    f"{MARGIN:g} of it. {_TOO_FAR}"
-)
+RULES = {
+    "value": f"A value holds within a factor of {MARGIN:g} of the paper's.",
+    "variance": "Exact variances must keep an order in every setting, and a gain to within a "
+    f"factor of {MARGIN:g}.",
+    "time": "Exact sample counts go into the paper's cost model, at every cost ratio T_b/T_f from "
+    f"{COST_RATIOS[0]:,.0f} to {COST_RATIOS[-1]:,.0f}.",
+}
 
 
-class Part(NamedTuple):
+@dataclass(frozen=True)
+class Part:
     """One thing that a claim asserts.
 
     ``holds`` has a truth value for each setting. For a part about time, it is a function that
-    finds them from a clock, along its last axis.
+    finds them from a clock, along its last axis, and ``rival`` names any rival that it times.
     """
 
     text: str
     holds: Any
     testable: bool = True
+    rival: str = ""
 
+    @cached_property
     def by_cost(self) -> np.ndarray:
-        """Whether the part holds, by cost ratio and handicap."""
-        return np.broadcast_to(self._by(model_clock), (len(COST_RATIOS), len(HANDICAPS)))
+        """Whether the part holds, by cost ratio and by its rival's slowdown."""
+        shape = len(COST_RATIOS), len(SLOWDOWNS) if self.rival else 1
+        return np.broadcast_to(self._by(model_clock), shape)
 
     def as_measured(self) -> bool:
         return bool(self._by(measured_clock))
@@ -82,15 +82,31 @@ class Part(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A claim's parts, and our numbers in words: the exact ones, and those that we timed."""
+    """A claim's parts, and our numbers: in words, as they were timed, and for the scorecard."""
 
     parts: Sequence[Part]
     ours: str = ""
     measured: Callable[[Clock], str] | None = None
+    numbers: Sequence[Any] = ()
+
+    @property
+    def tested(self) -> list[Part]:
+        return [part for part in self.parts if part.testable]
+
+    @property
+    def is_timed(self) -> bool:
+        return any(callable(part.holds) for part in self.tested)
 
 
-def agrees(ours: Any, paper: Any, factor: float = MARGIN) -> Any:
-    return (ours <= factor * paper) & (paper <= factor * ours)
+class Costs(NamedTuple):
+    """The cost ratios at which parts hold together, and the least slowdowns that they need."""
+
+    held: np.ndarray
+    slowdowns: dict[str, float]
+
+
+def agrees(ours: Any, paper: Any) -> Any:
+    return (ours <= MARGIN * paper) & (paper <= MARGIN * ours)
 
 
 def supports(gain: Any, paper: float) -> Any:
@@ -98,28 +114,39 @@ def supports(gain: Any, paper: float) -> Any:
     return gain >= paper / MARGIN
 
 
-def is_faithful(gain: float, paper: float) -> bool:
-    """Whether HRT-SOC's gain over our reconstruction is near its gain over the paper's rival."""
-    return bool(agrees(gain, paper, FAR))
-
-
 def sides(values: Any, crossover: float) -> tuple[Any, Any]:
     """Which values are clearly below a crossover, and which are clearly above it."""
     return values <= crossover / MARGIN, values >= crossover * MARGIN
 
 
-def together(parts: Sequence[Part]) -> np.ndarray:
-    """Whether all testable parts hold, by cost ratio and handicap. There must be one."""
-    return np.logical_and.reduce([part.by_cost() for part in parts if part.testable])
+def costs(parts: Sequence[Part]) -> Costs:
+    """Where the testable parts hold together, with no rival slowed down that need not be."""
+    by_rival: dict[str, Any] = {}
+    for part in parts:
+        if part.testable:
+            by_rival[part.rival] = by_rival.get(part.rival, True) & part.by_cost
+    # For each rival and cost ratio, the least slowdown that will do.
+    least = np.array(
+        [np.where(held.any(1), SLOWDOWNS[held.argmax(1)], np.inf) for held in by_rival.values()]
+    )
+    burden = np.log(least).sum(axis=0)
+    if burden.min() == np.inf:
+        return Costs(np.zeros(len(COST_RATIOS), bool), {})
+    best = least[:, burden.argmin()]
+    held = np.where(best[:, None] > 1, least < np.inf, least == 1).all(axis=0)
+    return Costs(held, {r: float(x) for r, x in zip(by_rival, best, strict=True) if x > 1})
 
 
 def verdict(parts: Sequence[Part]) -> str:
-    """One of `MEANINGS`. As in the paper's model, every method's sample costs the same."""
-    held = np.array([part.by_cost()[:, 0] for part in parts if part.testable])
-    if not len(held):
+    """One of `MEANINGS`, under one combination of our choices."""
+    tested = [part for part in parts if part.testable]
+    if not tested:
         return NOT_TESTABLE
+    held, slowdowns = costs(tested)
+    if slowdowns:
+        return SLOWER_RIVAL
     if held.all():
-        return REPRODUCED if len(held) == len(parts) else WHERE_TESTABLE
-    if held.all(axis=0).any():
-        return DEPENDS
-    return PARTLY if held.any() else NOT_REPRODUCED
+        return REPRODUCED if len(tested) == len(parts) else WHERE_TESTABLE
+    if held.any():
+        return ABOVE_A_RATIO if held[held.argmax() :].all() else DEPENDS
+    return PARTLY if any(part.by_cost.any() for part in tested) else NOT_REPRODUCED

@@ -20,6 +20,6 @@ def spread(values: Any) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def listed(items: Iterable[Any]) -> str:
+def listed(items: Iterable[Any], joint: str = "and") -> str:
     *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {joint} {last}" if others else last

@@ -8,6 +8,8 @@ import pandas as pd
 from raresum.study.paper import quotes
 from raresum.study.paper.cases import samples_needed
 from raresum.study.paper.claims.evidence import (
+    AGGREGATE,
+    SOC,
     Claim,
     Evidence,
     beside,
@@ -22,13 +24,11 @@ from raresum.study.paper.verdicts import (
     Finding,
     Part,
     agrees,
-    is_faithful,
     sides,
     supports,
 )
 from raresum.study.paper.wording import listed, rounded, spread
 
-SOC, AGGREGATE = "hrt-soc", "hrt-soc-ag"
 _NAMES = {
     "naive": "naive sampling",
     "hrt": "HRT",
@@ -42,14 +42,15 @@ def _ranges(e: Evidence) -> Finding:
         (e.outage_threshold, "threshold_db", quotes.OUTAGE_BY_THRESHOLD, "{:g} dB"),
         (e.outage_terms, "terms", quotes.OUTAGE_BY_TERMS, "N = {}"),
     ]
-    parts, found = [], []
+    parts, found, numbers = [], [], []
     for table, x, quoted, place in sweeps:
         ours = table.groupby(x)["probability"].first()
         for at, value in quoted.items():
             where = place.format(at)
             parts.append(Part(f"The outage is {value:g} at {where}", agrees(ours[at], value)))
             found.append(f"{rounded(ours[at])} at {where}")
-    return Finding(parts, f"We find {listed(found)}.")
+            numbers.append(ours[at])
+    return Finding(parts, f"We find {listed(found)}.", numbers=numbers)
 
 
 def _mesh_is_not_worth_refining(e: Evidence) -> Finding:
@@ -84,26 +85,28 @@ def _mesh_is_not_worth_refining(e: Evidence) -> Finding:
 
 def _fewest_samples(e: Evidence) -> Finding:
     table = _both_sweeps(e)
-    leads = table[list(_NAMES)].div(table[SOC], axis=0)
+    rivals = {rival: name for rival, name in _NAMES.items() if rival in table}
+    leads = table[list(rivals)].div(table[SOC], axis=0)
     parts = [
-        Part(f"HRT-SOC needs fewer samples than {name}", leads[rival] > 1, _testable(e, rival))
+        Part(f"HRT-SOC needs fewer samples than {name}", leads.get(rival, 0) > 1, rival in rivals)
         for rival, name in _NAMES.items()
     ]
     wins = (leads > 1).all(axis=1).sum()
     ours = f"HRT-SOC needs the fewest in {wins} of the {len(table)} settings."
-    for rival, name in _NAMES.items():
+    for rival, name in rivals.items():
         if (lost := leads[rival] <= 1).any():
             ours += f" In {lost.sum()}, it needs {spread(1 / leads[rival][lost])} times the "
             ours += f"samples of {name}."
-    return Finding(parts, ours)
+    return Finding(parts, ours + _left_out(table), numbers=[wins, len(table)])
 
 
 def _gain_over_hrt(setting: pd.Series, paper: float) -> Finding:
     gain, tuned = setting[["hrt", "hrt-tuned"]] / setting[SOC]
     return Finding(
-        [Part(f"The gain is {paper:,} times", supports(gain, paper), is_faithful(gain, paper))],
+        [Part(f"The gain is {paper:,} times", supports(gain, paper))],
         f"The gain is {beside(gain, paper)}. Over the best constant twist, which the paper does "
         f"not try, it is {rounded(tuned, 2)} times.",
+        numbers=[gain, tuned],
     )
 
 
@@ -117,21 +120,23 @@ def _gain_at_13_terms(e: Evidence) -> Finding:
 
 
 def _aggregate_lies_between(e: Evidence) -> Finding:
-    table = _both_sweeps(e)
-    loss, gain = table[AGGREGATE] / table[SOC], table["hrt"] / table[AGGREGATE]
-    bends = np.diff(np.log(variances(e.outage_terms, "terms")[AGGREGATE]), 2)
+    table, by_terms = _both_sweeps(e), variances(e.outage_terms, "terms")[AGGREGATE]
+    loss, gain = table[AGGREGATE] / table[SOC], table.get("hrt", np.nan) / table[AGGREGATE]
+    bends = np.diff(np.log(by_terms), 2)
     zigzag = (bends[1:] * bends[:-1] < 0).all()
+    pairs = (rows_of(e.outage_terms, AGGREGATE)["block"] == 2).all()
+    alternates = bool(pairs and len(bends) > 1 and (np.diff(by_terms.index) == 1).all())
     parts = [
         Part("HRT-SOC-AG needs more samples than HRT-SOC", loss > 1),
-        Part("HRT-SOC-AG needs fewer samples than HRT", gain > 1, _testable(e, "hrt")),
-        Part("The curve of HRT-SOC-AG over N zigzags", zigzag),
+        Part("HRT-SOC-AG needs fewer samples than HRT", gain > 1, "hrt" in table),
+        Part("The curve of HRT-SOC-AG over N zigzags", zigzag, alternates),
     ]
-    return Finding(
-        parts,
-        f"HRT-SOC-AG needs {spread(loss)} times the samples of HRT-SOC, and its curve over N "
-        f"{'zigzags' if zigzag else 'does not zigzag'}. HRT needs {spread(gain)} times the samples "
-        "of HRT-SOC-AG.",
-    )
+    ours = f"HRT-SOC-AG needs {spread(loss)} times the samples of HRT-SOC."
+    if alternates:
+        ours += f" Its curve over N {'zigzags' if zigzag else 'does not zigzag'}."
+    if "hrt" in table:
+        ours += f" HRT needs {spread(gain)} times the samples of HRT-SOC-AG."
+    return Finding(parts, ours, numbers=[loss])
 
 
 def _fastest_when_rare(e: Evidence) -> Finding:
@@ -139,12 +144,13 @@ def _fastest_when_rare(e: Evidence) -> Finding:
     rare, common = (table[side] for side in sides(table["probability"], quotes.FASTEST_BELOW))
     parts = []
     for rival in ("hrt", "exp-twist"):
-        name, testable = _NAMES[rival], _testable(e, rival)
+        name = _NAMES[rival]
         parts += [
-            Part(f"HRT-SOC beats {name} below 3.6e-8", faster(rare, SOC, rival), testable),
-            Part(f"HRT-SOC loses to {name} above 3.6e-8", faster(common, rival, SOC), testable),
+            Part(f"HRT-SOC beats {name} below 3.6e-8", faster(rare, SOC, rival), rival=name),
+            Part(f"HRT-SOC loses to {name} above 3.6e-8", faster(common, rival, SOC), rival=name),
         ]
-    excess = 1 / _leads(rare, "exp-twist")
+    by_threshold = variances(rare, "threshold_db")
+    excess = by_threshold[SOC] / by_threshold["exp-twist"]
     return Finding(
         parts,
         f"Below the crossover, HRT-SOC needs {spread(excess)} times the samples of exponential "
@@ -190,12 +196,12 @@ def _best_blocks(e: Evidence) -> Finding:
 
     terms = mildest["terms"].iloc[0]
     parts = [
-        Part("Blocks of 1 are best at 4 dB", lambda clock: best(clock, rarest) == 1),
-        Part("A single block is best at 6.5 dB", lambda clock: best(clock, mildest) == terms),
+        Part("Blocks of 1 are best for the rarest outage", lambda c: best(c, rarest) == 1),
+        Part("A single block is best for the least rare", lambda c: best(c, mildest) == terms),
     ]
     return Finding(
         parts,
-        "We search over the block size and the mesh, at the paper's lowest and highest threshold.",
+        "We search over the block size and the mesh, at the lowest and the highest threshold.",
         lambda clock: (
             f"The best block size is {best(clock, rarest)[0]} at the lowest threshold, and "
             f"{best(clock, mildest)[0]} at the highest."
@@ -208,15 +214,9 @@ def _both_sweeps(e: Evidence) -> pd.DataFrame:
     return variances(pd.concat([e.outage_threshold, e.outage_terms]), ["terms", "threshold_db"])
 
 
-def _leads(table: pd.DataFrame, rival: str) -> pd.Series:
-    by_threshold = variances(table, "threshold_db")
-    return by_threshold[rival] / by_threshold[SOC]
-
-
-def _testable(e: Evidence, rival: str) -> bool:
-    """Of these rivals, the paper quotes a sample count for HRT alone."""
-    gain = _leads(e.outage_threshold, rival).iloc[0]
-    return rival != "hrt" or is_faithful(gain, quotes.GAIN_AT_4_DB)
+def _left_out(table: pd.DataFrame) -> str:
+    absent = [name for rival, name in _NAMES.items() if rival not in table]
+    return f" This law leaves out {listed(absent)}." if absent else ""
 
 
 def _settings_priced(e: Evidence) -> pd.DataFrame:
@@ -226,11 +226,12 @@ def _settings_priced(e: Evidence) -> pd.DataFrame:
     return table.assign(
         samples=samples_needed(table["relative_variance"], tolerance),
         backward_seconds=control * table["controls"],
+        sample_cost=1.0,
         sample_seconds=sample,
     )
 
 
-_LAW = ("outage_mean_db", "outage_sigma_db")
+_LAW = ("outage_law", "outage_mean_db", "outage_sigma_db")
 _OVER_THRESHOLD = (*_LAW, "outage_terms", "outage_thresholds_db")
 _OVER_TERMS = (*_LAW, "outage_term_counts", "outage_fixed_threshold_db")
 _BOTH = (*_OVER_THRESHOLD, *_OVER_TERMS)
@@ -238,68 +239,98 @@ _BOTH = (*_OVER_THRESHOLD, *_OVER_TERMS)
 CLAIMS = {
     1: Claim(
         "value",
+        "2 and 4",
         "The outage probabilities span the ranges that the paper states.",
         "The probabilities run from 2e-12 to 6e-6 over the thresholds, and from 1e-5 to 2.5e-12 "
         "over N.",
+        "2e-12 to 6e-6; 1e-5 to 2.5e-12",
+        "{} to {}; {} to {}",
         _BOTH,
         _ranges,
     ),
     2: Claim(
         "variance and time",
+        "1",
         "A mesh finer than K = 20 lowers the variance, but by little next to the added cost of "
         "the backward pass.",
         "The paper gives no number, and chooses K = 20 on this ground.",
+        "K = 20 is enough",
+        "",
         (*_OVER_THRESHOLD, "mesh", "meshes", "tolerance"),
         _mesh_is_not_worth_refining,
     ),
     3: Claim(
         "variance",
+        "2 and 4",
         "HRT-SOC needs fewer samples than every other method in the outage problem.",
         "HRT-SOC needs the fewest at every threshold and at every N.",
+        "the fewest in every setting",
+        "the fewest in {} of {} settings",
         (*_BOTH, "mesh", "block"),
         _fewest_samples,
+        is_order=True,
     ),
     4: Claim(
         "variance",
+        "2",
         "HRT-SOC needs far fewer samples than HRT at a threshold of 4 dB.",
         "The gain is 41,775 times.",
+        "41,775 times",
+        "{} times; {} times over the best constant twist",
         (*_OVER_THRESHOLD, "mesh"),
         _gain_at_4_db,
     ),
     5: Claim(
         "variance",
+        "4",
         "HRT-SOC needs far fewer samples than HRT with N = 13 terms.",
         "The gain is 7,455 times.",
+        "7,455 times",
+        "{} times; {} times over the best constant twist",
         (*_OVER_TERMS, "mesh"),
         _gain_at_13_terms,
     ),
     6: Claim(
         "variance",
+        "2 and 4",
         "HRT-SOC-AG needs more samples than HRT-SOC and fewer than HRT, and it fares differently "
         "for odd and for even N.",
         "The paper gives the order, and no number.",
+        "between HRT-SOC and HRT",
+        "{} times the samples of HRT-SOC",
         (*_BOTH, "mesh", "block"),
         _aggregate_lies_between,
+        is_order=True,
     ),
     7: Claim(
         "time",
+        "3",
         "HRT-SOC is faster than its rivals when the outage is rare, and slower when it is not.",
         "The crossover is at an outage probability of 3.6e-8.",
+        "the fastest below 3.6e-8",
+        "",
         (*_OVER_THRESHOLD, "mesh", "tolerance"),
         _fastest_when_rare,
     ),
     8: Claim(
         "time",
+        "3 and 5",
         "HRT-SOC-AG is faster than HRT-SOC, except for the rarest outages.",
         "HRT-SOC-AG is about 1.7 times faster from 5 dB up, and faster up to N = 12.",
+        "1.7 times faster",
+        "",
         (*_BOTH, "mesh", "block", "tolerance"),
         _aggregate_saves_time,
     ),
     16: Claim(
         "time",
+        "",
         "The best block size is 1 for a very rare outage, and N for a less rare one.",
         "The paper argues this from its cost model, and names no thresholds.",
+        "b = 1, and b = N",
+        "",
         (*_OVER_THRESHOLD, "mesh", "block", "tolerance"),
         _best_blocks,
+        is_order=True,
     ),
 }

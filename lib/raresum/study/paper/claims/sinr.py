@@ -1,6 +1,6 @@
 """The claims about outage under interference: the paper's Section 4.4."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,13 @@ import pandas as pd
 from raresum.study.paper import quotes
 from raresum.study.paper.cases import samples_needed
 from raresum.study.paper.claims.evidence import (
+    AGGREGATE,
+    SOC,
     Claim,
     Evidence,
     beside,
     faster,
+    has,
     rows_of,
     speedup,
     variances,
@@ -22,47 +25,14 @@ from raresum.study.paper.verdicts import (
     Finding,
     Part,
     agrees,
-    is_faithful,
     sides,
     supports,
 )
 from raresum.study.paper.wording import listed, rounded, spread
 
-SOC, AGGREGATE = "hrt-soc", "hrt-soc-ag"
 _NAMES = {SOC: "HRT-SOC", AGGREGATE: "HRT-SOC-AG"}
-_TILTS = ["exp-tilt", "exp-tilt-asymptotic"]
-
-
-class Rival(NamedTuple):
-    """Our reconstruction of a rival, and whether it is near enough to stand for the paper's."""
-
-    name: str
-    method: str
-    quoted_gain: float
-    faithful: bool
-
-
-def _rivals(table: pd.DataFrame) -> tuple[Rival, Rival]:
-    """Covariance scaling, and the version of exponential tilting that is nearer the paper's."""
-    setting = variances(table, "threshold_db").T[quotes.GAINS_AT_DB]
-
-    def nearest(name: str, versions: list[str], paper: float) -> Rival:
-        gains = {method: float(setting[method] / setting[SOC]) for method in versions}
-        method = min(gains, key=lambda version: abs(np.log(gains[version] / paper)))
-        return Rival(name, method, paper, is_faithful(gains[method], paper))
-
-    return (
-        nearest("covariance scaling", ["cov-scaling"], quotes.GAIN_OVER_CS),
-        nearest("exponential tilting", _TILTS, quotes.GAIN_OVER_ET),
-    )
-
-
-def _untested(*rivals: Rival) -> str:
-    return " ".join(
-        f"Our {rival.name} is too far from the paper's to test what is claimed of it."
-        for rival in rivals
-        if not rival.faithful
-    )
+CS, ET = "cov-scaling", "exp-tilt"
+_RIVALS = {CS: "covariance scaling", ET: "exponential tilting"}
 
 
 def _values(e: Evidence) -> Finding:
@@ -70,67 +40,69 @@ def _values(e: Evidence) -> Finding:
     quoted = quotes.SINR_BY_THRESHOLD.items()
     parts = [Part(f"The outage is {p:g} at {at:g} dB", agrees(ours[at], p)) for at, p in quoted]
     found = (f"{rounded(ours[at])} at −{-at:g} dB" for at, _ in quoted)
-    return Finding(parts, f"We find {listed(found)}.")
+    return Finding(parts, f"We find {listed(found)}.", numbers=[ours[at] for at, _ in quoted])
 
 
 def _gains(e: Evidence) -> Finding:
     setting = variances(e.sinr_tolerance, "threshold_db").iloc[0]
-    scaling, tilting = rivals = _rivals(e.sinr_tolerance)
+    quoted = {CS: quotes.GAIN_OVER_CS, ET: quotes.GAIN_OVER_ET}
     parts = [
         Part(
-            f"The gain of both methods over {rival.name} is {rival.quoted_gain:,} times",
-            supports(setting[rival.method] / setting[list(_NAMES)], rival.quoted_gain),
-            rival.faithful,
+            f"The gain of both methods over {_RIVALS[rival]} is {gain:,} times",
+            supports(setting[rival] / setting[list(_NAMES)], gain),
         )
-        for rival in rivals
+        for rival, gain in quoted.items()
     ]
     gains = setting / setting[SOC]
-    return Finding(
-        parts,
-        f"HRT-SOC's gain over covariance scaling is "
-        f"{beside(gains[scaling.method], scaling.quoted_gain)}. Over our two versions of "
-        f"{tilting.name}, it is {listed(rounded(gain, 2) for gain in gains[_TILTS])} times. "
-        + _untested(*rivals),
+    ours = (
+        f"HRT-SOC's gain over {_RIVALS[rival]} is {beside(gains[rival], gain)}."
+        for rival, gain in quoted.items()
     )
+    return Finding(parts, " ".join(ours), numbers=[gains[CS], gains[ET]])
 
 
 def _aggregation_is_free(e: Evidence) -> Finding:
     table = variances(e.sinr_threshold, "threshold_db")
+    loss = table[AGGREGATE] / table[SOC]
     return Finding(
-        [Part("The two variances are the same", agrees(table[AGGREGATE], table[SOC]))],
-        f"HRT-SOC-AG has {spread(table[AGGREGATE] / table[SOC])} times the variance of HRT-SOC.",
+        [Part("The two variances are about the same", agrees(loss, 1))],
+        f"HRT-SOC-AG has {spread(loss)} times the variance of HRT-SOC.",
+        numbers=[loss],
     )
+
+
+def _against(rival: str, text: str, holds: Any, testable: bool = True) -> Part:
+    """A part about a rival's time. Its text has a place for the rival's name."""
+    return Part(text.format(_RIVALS[rival]), holds, testable, _RIVALS[rival])
 
 
 def _times_by_threshold(e: Evidence) -> Finding:
     table = e.sinr_threshold
-    cs, et = _rivals(table)
     crossover = quotes.SINR_BY_THRESHOLD[quotes.BEATS_CS_BELOW_DB]
     rare, common = (table[side] for side in sides(table["probability"], crossover))
     lowest = table[table["threshold_db"] == table["threshold_db"].min()]
     parts = [
-        Part(f"HRT-SOC beats {cs.name} below −25 dB", faster(rare, SOC, cs.method), cs.faithful),
-        Part("HRT-SOC loses to it above −25 dB", faster(common, cs.method, SOC), cs.faithful),
-        Part(f"HRT-SOC beats {et.name} throughout", faster(table, SOC, et.method), et.faithful),
-        Part(
-            f"HRT-SOC beats {et.name} 13 times at −30 dB",
-            lambda clock: supports(speedup(clock, lowest, SOC, et.method), quotes.SPEEDUP_OVER_ET),
-            et.faithful,
+        _against(CS, "HRT-SOC beats {} below −25 dB", faster(rare, SOC, CS)),
+        _against(CS, "HRT-SOC loses to {} above −25 dB", faster(common, CS, SOC)),
+        _against(ET, "HRT-SOC beats {} throughout", faster(table, SOC, ET)),
+        _against(
+            ET,
+            "HRT-SOC beats {} 13 times at −30 dB",
+            lambda clock: supports(speedup(clock, lowest, SOC, ET), quotes.SPEEDUP_OVER_ET),
         ),
     ]
     return Finding(
         parts,
-        _untested(cs, et),
-        lambda clock: (
-            f"Covariance scaling takes {spread(speedup(clock, rare, SOC, cs.method))} times as "
-            f"long as HRT-SOC below −25 dB, and {spread(speedup(clock, common, SOC, cs.method))} "
-            "times as long above."
+        measured=lambda clock: (
+            f"Covariance scaling takes {spread(speedup(clock, rare, SOC, CS))} times as long as "
+            f"HRT-SOC below −25 dB, and {spread(speedup(clock, common, SOC, CS))} times as long "
+            f"above. Exponential tilting takes {spread(speedup(clock, table, SOC, ET))} times "
+            "as long."
         ),
     )
 
 
 def _times_by_tolerance(e: Evidence) -> Finding:
-    cs, et = _rivals(e.sinr_tolerance)
     costs = e.sinr_tolerance.sort_values("tolerance").drop_duplicates("method")
 
     def at(tolerance: float) -> pd.DataFrame:
@@ -139,24 +111,23 @@ def _times_by_tolerance(e: Evidence) -> Finding:
     parts = []
     # The ratio of the two times is monotone in TOL, so one point on each side decides.
     for method, crossover in quotes.BEATS_CS_BELOW_TOLERANCE.items():
-        wins = faster(at(crossover / MARGIN), method, cs.method)
-        loses = faster(at(crossover * MARGIN), cs.method, method)
+        wins = faster(at(crossover / MARGIN), method, CS)
+        loses = faster(at(crossover * MARGIN), CS, method)
         parts += [
-            Part(f"{_NAMES[method]} beats {cs.name} below TOL = {crossover}", wins, cs.faithful),
-            Part(f"{_NAMES[method]} loses to it above TOL = {crossover}", loses, cs.faithful),
+            _against(CS, f"{_NAMES[method]} beats {{}} below TOL = {crossover}", wins),
+            _against(CS, f"{_NAMES[method]} loses to {{}} above TOL = {crossover}", loses),
         ]
-    throughout = faster(e.sinr_tolerance, SOC, et.method)
-    parts.append(Part(f"HRT-SOC beats {et.name} at every TOL", throughout, et.faithful))
+    parts.append(_against(ET, "HRT-SOC beats {} at every TOL", faster(e.sinr_tolerance, SOC, ET)))
 
     def measured(clock: Clock) -> str:
         leads = (
-            f"{spread(speedup(clock, at(crossover), method, cs.method))} times as long as "
+            f"{spread(speedup(clock, at(crossover), method, CS))} times as long as "
             f"{_NAMES[method]} at TOL = {crossover}"
             for method, crossover in quotes.BEATS_CS_BELOW_TOLERANCE.items()
         )
         return f"Covariance scaling takes {listed(leads)}."
 
-    return Finding(parts, _untested(cs, et), measured)
+    return Finding(parts, measured=measured)
 
 
 def _aggregate_is_faster(e: Evidence) -> Finding:
@@ -175,31 +146,34 @@ def _aggregate_is_faster(e: Evidence) -> Finding:
 
 def _time_is_flat(e: Evidence) -> Finding:
     table = e.sinr_threshold
-    cs, et = _rivals(table)
 
     def growth(clock: Clock, method: str) -> Any:
         """The time at each threshold over that at the highest."""
         times = clock(rows_of(table, method).sort_values("threshold_db"))
         return times / times[..., -1:]
 
-    def grows(rival: Rival) -> Part:
-        text = f"The time of {rival.name} grows"
-        return Part(text, lambda c: growth(c, rival.method)[..., :1] > MARGIN, rival.faithful)
+    def grows(rival: str) -> Part:
+        text = "The time of {} grows"
+        return _against(
+            rival, text, lambda c: growth(c, rival)[..., :1] > MARGIN, has(table, rival)
+        )
+
+    def measured(clock: Clock) -> str:
+        factors = (
+            f"the time of {name} by {rounded(growth(clock, method)[0], 2)}"
+            for method, name in ({SOC: _NAMES[SOC]} | _RIVALS).items()
+            if has(table, method)
+        )
+        return f"Going from the highest threshold to the lowest multiplies {listed(factors)}."
 
     flat = Part("The time of HRT-SOC is the same throughout", lambda c: agrees(growth(c, SOC), 1))
-    return Finding(
-        [flat, grows(cs), grows(et)],
-        _untested(cs, et),
-        lambda clock: (
-            "From the highest threshold to the lowest, the time of HRT-SOC is multiplied by "
-            f"{rounded(growth(clock, SOC)[0], 2)}, and that of covariance scaling by "
-            f"{rounded(growth(clock, cs.method)[0], 2)}."
-        ),
-    )
+    absent = [name for rival, name in _RIVALS.items() if not has(table, rival)]
+    ours = f"This law leaves out {listed(absent)}." if absent else ""
+    return Finding([flat, *map(grows, _RIVALS)], ours, measured)
 
 
 _PROBLEM = (
-    *("sinr_terms", "sinr_mean_db", "sinr_sigma_db"),
+    *("sinr_terms", "sinr_law", "sinr_mean_db", "sinr_sigma_db"),
     *("sinr_signal_mean_db", "sinr_signal_sigma_db", "sinr_noise_db"),
 )
 _OVER_THRESHOLD = (*_PROBLEM, "mesh", "sinr_s_max", "sinr_thresholds_db")
@@ -208,56 +182,81 @@ _OVER_TOLERANCE = (*_PROBLEM, "mesh", "sinr_s_max", "sinr_fixed_threshold_db", "
 CLAIMS = {
     9: Claim(
         "value",
+        "8 and 9",
         "The outage probabilities under interference are those that the paper states.",
         "The probabilities are about 3e-8 at −25 dB and 1e-7 at −24 dB.",
+        "3e-8 and 1e-7",
+        "{} and {}",
         (*_PROBLEM, "sinr_thresholds_db"),
         _values,
     ),
     10: Claim(
         "variance",
+        "7 and 9",
         "Under interference, HRT-SOC and HRT-SOC-AG need far fewer samples than covariance "
         "scaling and exponential tilting.",
         "The gains are 2,000 times and 65 times, at −24 dB.",
+        "2,000 times and 65 times",
+        "{} times and {} times",
         _OVER_TOLERANCE,
         _gains,
     ),
     11: Claim(
         "variance",
-        "Under interference, aggregation costs no variance.",
-        "The paper reports no effect, and gives no number.",
+        "7",
+        "Under interference, aggregation does not affect the reduction of the variance.",
+        "The paper reads this from a figure on which the gains run to thousands, and gives no "
+        "number.",
+        "no effect",
+        "{} times the variance",
         (*_OVER_THRESHOLD, "block"),
         _aggregation_is_free,
+        is_order=True,
     ),
     12: Claim(
         "time",
+        "8",
         "Under interference, HRT-SOC is faster than exponential tilting at every threshold, and "
         "faster than covariance scaling only at the low ones.",
         "HRT-SOC is 13 times faster than exponential tilting at −30 dB. The crossover with "
         "covariance scaling is at −25 dB.",
+        "13 times; a crossover at −25 dB",
+        "",
         (*_OVER_THRESHOLD, "tolerance"),
         _times_by_threshold,
     ),
     13: Claim(
         "time",
+        "10",
         "Under interference, HRT-SOC is faster than exponential tilting at every tolerance, and "
         "faster than covariance scaling only at the tight ones.",
         "The crossover is at TOL = 0.045, and aggregation moves it to 0.058.",
+        "crossovers at TOL = 0.045 and 0.058",
+        "",
         _OVER_TOLERANCE,
         _times_by_tolerance,
     ),
     14: Claim(
         "time",
+        "8",
         "Under interference, HRT-SOC-AG is faster than HRT-SOC.",
         "The paper gives the order, and no number.",
+        "faster",
+        "",
         (*_OVER_THRESHOLD, "block", "tolerance"),
         _aggregate_is_faster,
+        is_order=True,
     ),
     15: Claim(
         "time",
+        "8",
         "Under interference, the time of HRT-SOC hardly changes with the threshold, while that of "
         "its rivals grows as the outage gets rarer.",
         "The paper gives no number.",
+        "almost the same",
+        "",
         (*_OVER_THRESHOLD, "tolerance"),
         _time_is_flat,
+        is_order=True,
     ),
 }
