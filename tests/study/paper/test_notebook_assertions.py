@@ -138,12 +138,18 @@ MISTAKES = {
         "the verdict follows from that gain": before(
             _VERDICTS, "verdicts = verdicts.replace('reproduced', 'partly')"
         ),
-        "the claims about one problem share a cost ratio": ("[2, 8, 16]", "[2, 7, 8, 16]"),
+        "the claims about one problem share a cost ratio": spoilt(
+            "shared = claims.", "choices", "lowest_cost_ratio = 10 * lowest_cost_ratio"
+        ),
     },
     "07_near_zero_variance": {
         "we match the library": ("picked] * bins / room)", "picked] * (bins + 1) / room)"),
         "a histogram beats the twists a hundredfold": ("(4), 200, 2000", "(4), 20, 2000"),
-        "enough knots beat any twist": before("twist, *_,", "costs = costs[:3]"),
+        "a tilt that watches the state wins the rarest outage": (
+            'rs.HrtSoc(), rs.Soc("tilt")',
+            'rs.HrtSoc(), rs.Soc("tilt", mesh=10)',
+        ),
+        "enough knots beat any twist": before("twist, tilt, *_,", "costs = costs[:4]"),
         "the estimate is right at every setting": spoilt(
             _GAPS, "table", "estimate = 1.001 * estimate"
         ),

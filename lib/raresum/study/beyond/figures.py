@@ -44,7 +44,7 @@ def draw_time_tolerance(table: pd.DataFrame) -> Figure:
     figure, panels = plt.subplots(1, 2, sharey=True, figsize=(WIDTH, 4.1))
     for axes, (problem, rows) in zip(panels, table.groupby("problem", sort=False), strict=True):
         axes.set(xscale="log", yscale="log")
-        plot_seconds(axes, rows, "tolerance")
+        plot_seconds(axes, rows, "tolerance", among=table["method"].unique())
         seconds = rows.pivot(index="tolerance", columns="method", values="seconds")
         _shade_losses(axes, seconds)
         _quote_gain(axes, seconds.T[QUOTED_TOLERANCE])
@@ -82,4 +82,4 @@ def _quote_gain(axes: Axes, seconds: pd.Series) -> None:
     arrow = {"arrowstyle": "<->", "color": INK, "linewidth": 0.8, "shrinkA": 4, "shrinkB": 4}
     axes.annotate("", (QUOTED_TOLERANCE, ours), (QUOTED_TOLERANCE, paper), arrowprops=arrow)
     place = (QUOTED_TOLERANCE / 1.12, ours * (paper / ours) ** 0.42)
-    axes.text(*place, f"{rounded(paper / ours, 2)} ×", va="center", fontsize=9.5)
+    axes.text(*place, f"{rounded(paper / ours, 2)} ×", va="center")
