@@ -23,13 +23,15 @@ from raresum.tables.fitting import Accuracy
 from raresum.tables.flaws import NONE
 from raresum.tables.frame import Frame
 from raresum.tables.merge import Merge
-from raresum.tables.order.threshold import Entrant, top_sum
+from raresum.tables.order.threshold import Entrant
+from raresum.tables.order.within import top_sum
 from raresum.tables.table import Loose, Piece, Table
 
 MAX_SUMS = 3e6  # distinct sums of k values that share no step
 MAX_LATTICE = 3e10  # multiplications on the lattice of values that do
 MAX_CASES = 20_000  # values times choices of the terms above them
 MAX_TABLES = 120  # tables that are built at each node across a frame, over all frames and choices
+COARSEST = 1e-8  # tolerance, since a sampler takes the integrals over a frame for the truth
 AT_ONCE = 64  # tables of atoms that are joined at once, to bound memory
 
 
@@ -154,7 +156,7 @@ class Ranking:
 
     def _on_frames(self, builder: Builder) -> Iterator[Table]:
         """Yield the sums whose k-th greatest term lies within a frame."""
-        accuracy = builder.accurate.accuracy
+        accuracy = replace(builder.accuracy, tolerance=min(builder.accuracy.tolerance, COARSEST))
         for frame in self.frames:
             below = [
                 table.log_tails(np.array([frame.lower]), closed=True)[0][0, 0]
