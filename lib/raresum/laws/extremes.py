@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from raresum.engines.protocol import FLOAT_DEPTH, Engine, Reading
-from raresum.engines.routing import Solver
+from raresum.engines.protocol import FLOAT_DEPTH, Engine
 from raresum.laws import counts
 from raresum.laws.base import Law
 from raresum.laws.convert import as_law, as_terms
 from raresum.laws.independent import DRAWN_AT_ONCE
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, log_shares, quiet_numpy
+from raresum.laws.through_terms import ThroughTerms
+from raresum.numerics.arrays import Array
 from raresum.tables.builder import Builder
 from raresum.tables.fitting import Accuracy
 from raresum.tables.order import copies
@@ -81,8 +81,10 @@ class Extreme(Law):
         return found if self.sign > 0 else found.scaled(-1)
 
     def make_engine(self, aim: float) -> Engine:
-        composed = any(law.parts for law in self.groups) and not self._counted[1]
-        return (_ThroughTerms if composed else Solver)(self, aim)
+        field, unlisted = self._counted
+        if unlisted or not any(law.parts for law in self.groups):
+            return super().make_engine(aim)
+        return ThroughTerms(self, aim, field, self.sign)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         best = np.full(size, -np.inf)
@@ -104,71 +106,6 @@ def _where_counts_matter(unlisted: Loose, term: Table) -> Loose:
     x = np.concatenate(points)
     passed = term.log_tails(x, closed=True)[0][1] > np.log(FLOAT_DEPTH / unlisted.low)
     return Loose(unlisted.log_mass, float(x[passed].max(initial=-np.inf)), np.inf)
-
-
-class _ThroughTerms(Solver):
-    """Tails and atoms come from the terms' own engines, which are exact where tables are rough."""
-
-    law: Extreme
-
-    def _tails(self, x: Array, closed: bool, depth: float) -> tuple[Array, Array, str]:
-        """Return each term's log-odds of being short of x, their errors, and the worst's cause."""
-        odds, errors, cause, worst = [], [], "", -1.0
-        for term in self.law.groups:
-            upper = self.law.sign < 0
-            short = term.read_tail(x, upper=upper, closed=closed, depth=depth)
-            near = short.values > -1
-            past = term.read_tail(x[near], upper=not upper, closed=not closed, depth=depth)
-            odds.append(short.values - np.log(-np.expm1(short.values)))
-            odds[-1][near] = np.log(-np.expm1(past.values)) - past.values
-            short.errors[near] = past.errors
-            errors.append(short.errors)
-            if short.errors.max() > worst:
-                worst, cause = short.errors.max(), short.cause or past.cause
-        return np.array(odds), np.array(errors), cause
-
-    @quiet_numpy
-    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
-        field, beyond = self.law._counted[0], upper == (self.law.sign > 0)
-        odds, errors, cause = self._tails(x, closed != beyond, depth)
-
-        def read(odds: Array) -> Array:
-            below, above = log_shares(odds)
-            nothing = np.full_like(odds, -np.inf)
-            tails = (below, above, nothing) if beyond else (nothing, below, above)
-            # The tail is one atom of the terms' laws, as their tails are. No term at all gives 0.
-            own = field.log_atoms(*tails)
-            has_zero = Support(0.0, 0.0, True, True).reaches(x, upper=upper, closed=closed)
-            return np.logaddexp(own, np.where(has_zero, field.log_empty, -np.inf))
-
-        values = read(odds)
-        return Reading(values, _moved(values, read(odds + np.minimum(errors, 1))), cause)
-
-    @quiet_numpy
-    def log_mass(self, x: Array) -> Reading:
-        field, masses = self.law._counted[0], [_mass(term, x) for term in self.law.groups]
-        before, errors, cause = self._tails(x, False, FLOAT_DEPTH)
-        below, above = log_shares(before)[0], log_shares(self._tails(x, True, FLOAT_DEPTH)[0])[1]
-        own = field.log_atoms(below, np.array([mass.values for mass in masses]), above)
-        values = np.logaddexp(own, np.where(x == 0, field.log_empty, -np.inf))
-        wrong = errors.sum(axis=0) * min(self.law.number, 50) + sum(mass.errors for mass in masses)
-        return Reading(values, wrong, cause)
-
-
-def _mass(term: Law, x: Array) -> Reading:
-    values, errors = np.full(x.size, -np.inf), np.zeros(x.size)
-    if not (
-        inside := term.extent.reaches(x, upper=True, closed=True)
-        & term.extent.reaches(x, upper=False, closed=True)
-        & term.has_atoms
-    ).any():
-        return Reading(values, errors, "")
-    values[inside], errors[inside], cause = term.engine.log_mass(x[inside])
-    return Reading(values, errors, cause)
-
-
-def _moved(values: Array, others: Array) -> Array:
-    return np.nan_to_num(np.abs(np.expm1(others - values)))
 
 
 def _extreme(terms: Any, count: Any, sign: int) -> Law:

@@ -14,6 +14,7 @@ from raresum.laws.support import Support
 from raresum.numerics import checks
 from raresum.numerics.arrays import Array
 from raresum.numerics.ties import snap
+from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.fitting import Accuracy
 from raresum.tables.order.top import Ranking
@@ -32,7 +33,11 @@ class Largest(Law):
         self.groups, self.k = groups, k
         self.size = sum(copies * law.size for law, copies in groups.items())
         self.has_atoms = sum(copies * law.has_atoms for law, copies in groups.items()) >= k
-        if obstacle := self._ranking(Builder(JUDGED)).obstacle():
+        try:
+            obstacle = self._ranking(Builder(JUDGED)).obstacle()
+        except TooRough:
+            obstacle = "a term has too many atoms or kinks"
+        if obstacle:
             raise ValueError(f"largest cannot add the {k} largest of these terms: {obstacle}")
 
     def __repr__(self) -> str:

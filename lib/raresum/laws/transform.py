@@ -1,16 +1,21 @@
 """A function of a law."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from raresum.engines.protocol import Engine, Reading
+from raresum.engines.routing import Solver, refusal
 from raresum.laws.base import Law
 from raresum.laws.convert import as_law
+from raresum.laws.preimage import Preimages
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array
 from raresum.payoffs import Function
+from raresum.tables.atoms import TooRough
 from raresum.tables.builder import TRUE_TOLERANCE, Builder
 from raresum.tables.fitting import Accuracy
 from raresum.tables.mapping import Kind, Mapping
@@ -29,10 +34,14 @@ class Transform(Law):
         super().__init__(law)
         self.law, self.function = law, _OfValues(function).unchecked
         self._check_vectorised()
-        self.mapping = Mapping(self.function, law.usable_table(Builder(STUDIED)), law.support())
+        try:
+            table = law.usable_table(Builder(STUDIED))
+        except TooRough:
+            raise refusal(law) from None
+        self.mapping = Mapping(self.function, table, law.support())
         kinds = [stretch.kind for stretch in self.mapping.stretches]
         self.has_atoms = law.has_atoms or Kind.LEVEL in kinds
-        self.has_density = Kind.RISING in kinds or Kind.FALLING in kinds
+        self.has_density = law.has_density and (Kind.RISING in kinds or Kind.FALLING in kinds)
 
     def __repr__(self) -> str:
         return f"<function of {self.law!r}>"
@@ -53,9 +62,26 @@ class Transform(Law):
     def table(self, builder: Builder) -> Table:
         return self.mapping.applied(self.law.usable_table(builder), builder.accuracy)
 
+    def make_engine(self, aim: float) -> Engine:
+        return _OfRough(self, aim) if self.law.has_branches else super().make_engine(aim)
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         x = self.law.sample(size, rng)
         return self.mapping.of_atoms(x) if self.has_atoms else self.function(x)
+
+
+class _OfRough(Solver):
+    """The law's own engine has the last word, on what its table may have smoothed away."""
+
+    def __init__(self, transform: Transform, aim: float) -> None:
+        self._preimages = Preimages(transform.law, transform.mapping)
+        super().__init__(transform, aim, last=self._preimages)
+
+    def log_mass(self, x: Array) -> Reading:
+        if self._preimages.law.has_atoms:
+            with suppress(TooRough):
+                return self._preimages.log_mass(x)
+        return super().log_mass(x)
 
 
 def transform(law: Any, function: Callable[[Array], Any]) -> Law:

@@ -87,7 +87,7 @@ class Mapping:
         """Return the table of the function, given an accurate one of the law."""
         values, log_masses = self.of_atoms(table.atoms.values), table.atoms.log_masses
         known, pieces, doubt = np.isfinite(values), [], table.doubt
-        left_out = [log_masses[~known]]
+        left_out = [log_masses[~known & (log_masses > -accuracy.depth)]]
         values, log_masses = values[known], log_masses[known]
         if table.pieces:
             masses, errors = self._weighed(table)

@@ -28,7 +28,7 @@ from raresum.tables.survey import Source
 from raresum.tables.table import ZERO, Piece, Table
 
 # Both are multiples of the result's tolerance. Errors that change sign average out over v.
-LOOSER = 30.0  # the tolerance of the tables at the nodes
+LOOSER = 10.0  # the tolerance of the tables at the nodes
 RESIDUAL = 1000.0  # and that of a residual across them, which overstates the error besides
 MAX_PANELS = 24
 FLOOR = -1e5  # a log-density below this is as good as that of no mass, and can be interpolated

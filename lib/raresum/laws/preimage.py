@@ -1,0 +1,168 @@
+"""Questions about a function of a law, put to the law itself.
+
+The table of a rough law, such as a year of data, is smoothed. Its own engine knows its atoms.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from raresum.engines.protocol import FLOAT_DEPTH, PartialEngine, Reading, Value
+from raresum.laws.base import Law
+from raresum.numerics.arrays import EPSILON, Array, Mask, log_difference, log_sum, quiet_numpy
+from raresum.numerics.ties import past_ties, snap
+from raresum.payoffs import Composed, Payoff
+from raresum.tables.atoms import TooRough
+from raresum.tables.mapping import Mapping
+from raresum.tables.mapping.stretches import Stretch
+
+MAX_STRETCHES = 30  # each takes several of the law's tails
+BITS = 64  # halvings that find any float
+
+
+@dataclass(frozen=True)
+class Preimages(PartialEngine):
+    law: Law
+    mapping: Mapping
+
+    @property
+    def _monotone(self) -> list[Stretch]:
+        return [stretch for stretch in self.mapping.stretches if stretch.is_monotone]
+
+    @cached_property
+    def _cuts(self) -> Array:
+        stretches = self.mapping.stretches
+        if not 0 < len(stretches) <= MAX_STRETCHES:
+            raise TooRough
+        ends = np.unique([stretch.ends for stretch in stretches])
+        return ends[np.isfinite(ends)]
+
+    @quiet_numpy
+    def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
+        limit = past_ties(x, upward=upper != closed)
+
+        def holds(values: Array) -> Mask:
+            return (values > limit if upper else values < limit) | closed & (values == limit)
+
+        def span(stretch: Stretch) -> Array:
+            ends = np.array([np.full(x.size, end) for end in stretch.ends])
+            ends[int(upper != (stretch.kind > 0))] = self._solved(stretch, limit)
+            return ends
+
+        return _total(self._where(holds, span, closed, depth))
+
+    @quiet_numpy
+    def log_mass(self, x: Array) -> Reading:
+        def ties(values: Array) -> Mask:
+            return (values >= past_ties(x, upward=False)) & (values <= past_ties(x, upward=True))
+
+        parts = self._where(ties, lambda _: np.zeros((2, x.size)), False, FLOAT_DEPTH)
+        for stretch in self._monotone:
+            point = self._solved(stretch, x)
+            point = snap(point, 10 * np.abs(point))
+            there = ties(self.mapping.of_atoms(point)) & ~np.isin(point, stretch.ends)
+            parts.append(self.law.read_mass(np.where(there, point, np.inf)))
+        return _total(parts)
+
+    def quantile(self, log_odds: Array) -> Reading:
+        steps = np.diff(np.ravel([stretch.values for stretch in self.mapping.stretches]))
+        if not (steps.size and ((steps >= 0).all() or (steps <= 0).all())):
+            raise TooRough
+        found = self.law.engine.quantile(log_odds if (steps >= 0).all() else -log_odds)
+        return found._replace(values=self.mapping.of_atoms(found.values))
+
+    def expectation(self, payoff: Payoff) -> Value:
+        jumps = np.concatenate(
+            [self._cuts, *(self._solved(s, payoff.jumps) for s in self._monotone)]
+        )
+        try:
+            return self.law.value_of(
+                Composed(payoff, self.mapping.function, jumps[np.isfinite(jumps)])
+            )
+        except ValueError:  # the function fails somewhere, if with no mass to speak of
+            raise TooRough from None
+
+    def _where(
+        self,
+        holds: Callable[[Array], Mask],
+        span: Callable[[Stretch], Array],
+        closed: bool,
+        depth: float,
+    ) -> list[Reading]:
+        """Return the parts of the mass at which the function's value `holds`.
+
+        `span` gives the ends of that on a monotone stretch. A cut goes with an interval next to
+        it if it can, since a rough law knows its tails better than its single atoms.
+        """
+        cuts, parts = self._cuts, []
+        at_cuts = holds(self.mapping.of_atoms(cuts)[:, None])
+        for stretch in self.mapping.stretches:
+            own = np.array(stretch.ends)[:, None]
+            ends = (
+                span(stretch) if stretch.is_monotone else own * holds(np.array(stretch.values[0]))
+            )
+            ends = np.where(ends[0] < ends[1], ends, np.nan)
+            is_closed = closed & (ends != own)
+            for side, cut in zip(*np.nonzero(own == cuts), strict=True):
+                taken = at_cuts[cut] & (ends[side] == own[side])
+                is_closed[side] |= taken
+                at_cuts[cut] &= ~taken
+            parts.append(self._between(ends, is_closed, depth))
+        found = self.law.read_mass(np.where(at_cuts.any(axis=1), cuts, np.inf))
+        return parts + [
+            Reading(np.where(counts, value, -np.inf), np.where(counts, error, 0), found.cause)
+            for counts, value, error in zip(at_cuts, found.values, found.errors, strict=True)
+        ]
+
+    def _solved(self, stretch: Stretch, y: Array) -> Array:
+        """Return the x at which a monotone stretch passes y, or the end that comes nearest."""
+        low, high = (np.full(y.size, _ordinal(np.array(end))) for end in stretch.core)
+        for _ in range(BITS):
+            middle = low // 2 + high // 2
+            past = stretch.kind * (self.mapping.function(_ordinal(middle).view(float)) - y) > 0
+            low, high = np.where(past, low, middle), np.where(past, middle, high)
+        first, last = (stretch.kind * (y - value) for value in stretch.values)
+        inner = np.where(last >= 0, stretch.ends[1], _ordinal(low).view(float))
+        return np.where(first <= 0, stretch.ends[0], inner)
+
+    def _between(self, ends: Array, is_closed: Mask, depth: float) -> Reading:
+        """Return each interval's mass, by the more accurate tail. NaN is no interval."""
+        best = Reading(np.full(ends.shape[1], -np.inf), np.where(np.isnan(ends[0]), 0, np.inf), "")
+        for upper in (False, True):
+            far, near = (0, 1) if upper else (1, 0)
+            outer = self._tail(ends[far], upper, is_closed[far], depth)
+            inner = self._tail(ends[near], upper, ~is_closed[near], depth)
+            values = log_difference(outer.values, inner.values)
+            errors = sum(
+                (own.errors + EPSILON) * np.exp(own.values - values) for own in (outer, inner)
+            )
+            errors = np.where(outer.values == -np.inf, 0, errors)
+            better = errors < best.errors
+            cause = outer.cause or inner.cause or best.cause
+            best = Reading(
+                np.where(better, values, best.values), np.fmin(errors, best.errors), cause
+            )
+        return best
+
+    def _tail(self, x: Array, upper: bool, closed: Mask, depth: float) -> Reading:
+        found = Reading(np.empty(x.size), np.empty(x.size), "")
+        for own in (False, True):
+            part = self.law.read_tail(x[closed == own], upper=upper, closed=own, depth=depth)
+            found.values[closed == own], found.errors[closed == own] = part[:2]
+            found = found._replace(cause=found.cause or part.cause)
+        return found
+
+
+def _ordinal(x: np.ndarray) -> np.ndarray:
+    """Number the floats in their order, or give back the bits of the floats so numbered."""
+    bits = x.view(np.int64)
+    return np.where(bits < 0, bits ^ np.iinfo(np.int64).max, bits)
+
+
+def _total(parts: list[Reading]) -> Reading:
+    values, errors = (np.array([part[column] for part in parts]) for column in (0, 1))
+    total = log_sum(values)
+    shares = np.where(np.isinf(errors), np.inf, np.nan_to_num(errors * np.exp(values - total)))
+    return Reading(total, shares.sum(axis=0), parts[shares.max(axis=1).argmax()].cause)
