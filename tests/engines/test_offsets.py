@@ -40,6 +40,7 @@ def test_an_offset_leaves_the_variance(law):
         ([1e12, rs.product(0.01, POISSON(300))], rs.above(1e12 + 3.505), POISSON(300).sf(350)),
         ([1e12, rs.product(0.03, POISSON(9))], rs.above(1e12 + 0.59), POISSON(9).sf(19)),
         ([1e12, rs.product(0.01, POISSON(3))], lambda s: s - 1e12, 0.03),
+        ([stats.uniform(1e12, 1)], lambda s: abs(s - 1e12 - 0.5) < 0.0053, 0.0106),
         ([1e12, YEAR], rs.above(1e12 + 200), 0.001424697234433732),
         ([1e12, YEAR], lambda s: s > 1e12 + 200, 0.001424697234433732),
     ],

@@ -19,10 +19,14 @@ SAFETY = 3.0
 
 
 class Features(NamedTuple):
-    """Edges for a quadrature, and ln of how much of the integral it may still miss."""
+    """Edges for a quadrature, and the logarithms of how much of the integral is still in doubt.
+
+    Some features may be unseen, and a jump's place is known only to the spacing of floats.
+    """
 
     edges: Array
     log_unseen: float = -np.inf
+    log_rounded: float = -np.inf
 
 
 @quiet_numpy
@@ -59,7 +63,8 @@ def find_features(
     narrow &= gaps > 8 * EPSILON * np.abs(edges[place[1:]])  # a single point has no weight
     missed = np.minimum(log_sizes[order[place[1:]]], log_sizes[order[place[:-1]]])[narrow]
     unseen = np.concatenate([left_out, missed + np.log(SAFETY), [-np.inf]])
-    return Features(edges[:most], float(log_sum(unseen)))
+    rounded = log_sizes[order] + np.log(np.abs(rises * np.spacing(edges)) / widths[index[order]])
+    return Features(edges[:most], float(log_sum(unseen)), float(np.logaddexp.reduce(rounded)))
 
 
 def _closed_in(function: Curve, left: Array, right: Array, sizes: Array) -> tuple[Array, Array]:

@@ -262,7 +262,9 @@ class Tabulated(Engine):
         elif rung.is_blurred if isinstance(payoff, Tail) else is_far(rung.table):
             moved = Expectation(rung.table, _nudged(payoff), rung.accuracy, self.law.support())
             change = moved.sign * value.sign * np.exp(moved.log_abs - value.log_abs) - 1
-            doubts[errors.ROUNDED] = float(np.nan_to_num(abs(change)))
+            doubts[errors.ROUNDED] = doubts.get(errors.ROUNDED, 0) + float(
+                np.nan_to_num(abs(change))
+            )
         return value._replace(error=sum(doubts.values()), cause=max(doubts, key=doubts.__getitem__))
 
     def integrated(self, payoff: Payoff, or_raise: bool = False) -> tuple[Expectation, Rung]:

@@ -75,8 +75,8 @@ class Expectation:
         self.table, self.payoff, self.accuracy, self.support = table, payoff, accuracy, support
         effort = 1 / max(sum(len(piece.shifts) for piece in table.pieces), 1)
         framed = [FramedPayoff(payoff, piece, effort) for piece in table.pieces]
-        features, self._log_unseen = features_of(payoff, framed)
-        self.parts = [PieceIntegral(own, features, accuracy) for own in framed]
+        self._features = features_of(payoff, framed)
+        self.parts = [PieceIntegral(own, self._features.edges, accuracy) for own in framed]
         self.atom_logs, self.atom_signs, self._overflows = _at_atoms(table.atoms, payoff)
 
         logs = np.concatenate(
@@ -136,7 +136,8 @@ class Expectation:
         for part in self.parts:
             shallow += self._add_errors(part, found)
         found[errors.SHALLOW] = LEAK * shallow + self._remainder
-        found[errors.ROUGH_PAYOFF] += np.exp(self._log_unseen - self._log_scale)
+        found[errors.ROUGH_PAYOFF] += np.exp(self._features.log_unseen - self._log_scale)
+        found[errors.ROUNDED] = np.exp(self._features.log_rounded - self._log_scale)
         found[errors.FLAWED] += self.table.doubt
         found[errors.LOOSE] = self._loose_error()
         found[errors.OVERFLOW] += self._overflow_error()

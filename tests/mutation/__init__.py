@@ -1,0 +1,1 @@
+"""Switch off each guard in turn, and see that a test fails. `guards.txt` lists them."""
