@@ -15,9 +15,10 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from scipy import stats
 
 from raresum.laws.convert import MAX_TERMS
-from raresum.laws.formulas import scipy_name
+from raresum.laws.formulas import Formula
 
 Model = Callable[..., tuple[Any, Any]]
 Setting = dict[str, Any]  # for each axis, the value that stands in the table
@@ -108,8 +109,10 @@ class _Contents(cloudpickle.Pickler):
 
     def reducer_override(self, thing: Any) -> Any:
         kind = type(thing)
-        if kind.__module__.startswith("scipy.") and (name := scipy_name(thing)):
-            return tuple, ((name, thing.a, thing.b),)
+        if isinstance(thing, stats.rv_continuous | stats.rv_discrete) and (
+            key := Formula(thing).shape_key
+        ):
+            return tuple, (key,)
         ours = kind.__module__.startswith("raresum.") and kind.__reduce_ex__ is object.__reduce_ex__
         if ours and hasattr(thing, "__dict__") and not isinstance(thing, dict | list | tuple | set):
             made = {
