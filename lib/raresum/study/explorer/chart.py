@@ -11,7 +11,7 @@ from raresum.sweeps.looks import GREY, INK, METHODS
 Spec = dict[str, Any]
 
 MIME_TYPE = "application/vnd.vegalite.v5+json"  # the newest that JupyterLab 4 knows
-WITHOUT_SCRIPTS = "The explorer has sliders, so it shows only in JupyterLab and on the site."
+WITHOUT_SCRIPTS = "To see the explorer, run this cell in JupyterLab, or open the site."
 START = {"threshold_db": 4, "sigma_db": 3, "mesh": 20}  # the paper's rarest outage
 WIDTH, HEIGHT = 255, 210  # of a panel, in pixels
 STRONGEST = -10_000  # twist that is shown: just before the threshold, some are far stronger
