@@ -14,6 +14,7 @@ from raresum.study.records import table_path
 from raresum.study.settings import Setting
 
 CLAIMS = "claims"
+OUTSIDE = ", outside the paper's setting"
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,13 @@ def _on_the_claims(
 def _verdicts(table: pd.DataFrame) -> dict[str, str]:
     if not {"claim", "verdict"} <= set(table):
         return {}
-    return dict(zip(map(str, table["claim"]), map(str, table["verdict"]), strict=True))
+    outside = table.get("outside_setting", pd.Series(False, table.index)).eq(True)
+    return {
+        str(claim): f"{verdict}{OUTSIDE * is_outside}"
+        for claim, verdict, is_outside in zip(
+            table["claim"], table["verdict"], outside, strict=True
+        )
+    }
 
 
 def _judged(verdicts: Mapping[str, str], shipped: Mapping[str, str]) -> Iterator[str]:
