@@ -7,7 +7,7 @@ import numpy as np
 
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous, LogNormal
-from raresum.laws.scores import HUGE, REACH, ScoreMap, Stack, log_odds_of, stacks_of
+from raresum.laws.scores import REACH, ScoreMap, Stack, log_odds_of, stacks_of
 from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.stretch import Stretch
 
@@ -121,13 +121,3 @@ def _blurred(values: Array) -> Array:
 
 def _index(rows: Indices) -> slice | Indices:
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
-
-
-def quantiles(law: Law, scores: Array) -> Array:
-    """Return a law's values at a vector of normal scores."""
-    if not scores.size:
-        return scores
-    reach = REACH if isinstance(law, Continuous) or not law.parts else 20
-    odds = log_odds_of(scores.clip(-reach, reach))
-    values = law.quantile(odds) if isinstance(law, Continuous) else law.engine.quantile(odds).values
-    return values.clip(max(law.lower, -HUGE), min(law.upper, HUGE))

@@ -17,7 +17,7 @@ from raresum.engines.tabulated.engine import Tabulated
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
 from raresum.laws.empirical import Empirical
-from raresum.numerics.arrays import Array, Indices, log_difference, quiet_numpy
+from raresum.numerics.arrays import Array, Indices, log_difference, log_shares, quiet_numpy
 from raresum.numerics.inverse import MOST_PANELS, Inverse
 from raresum.numerics.stretch import Stretch
 from raresum.numerics.ties import past_ties, snap
@@ -53,7 +53,18 @@ def log_normal_mass(left: Array, right: Array) -> Array:
 
 
 def log_odds_of(scores: Array) -> Array:
-    return special.log_ndtr(scores) - special.log_ndtr(-scores)
+    """Return ln(p / (1 - p)), where p is the probability below each score."""
+    nearer = special.log_ndtr(-np.abs(scores))
+    return np.copysign(np.log1p(-np.exp(nearer)) - nearer, scores)
+
+
+@quiet_numpy
+def log_masses_between(steps: Array) -> Array:
+    """Return the log-probabilities of the ranges that rising scores, along axis 0, cut out."""
+    if len(steps) == 1:
+        return np.array(log_shares(log_odds_of(steps[0])))
+    ends = np.full((1, *steps.shape[1:]), np.inf)
+    return log_normal_mass(np.concatenate([-ends, steps]), np.concatenate([steps, ends]))
 
 
 def scores_of(log_below: Array, log_above: Array) -> Array:
@@ -76,7 +87,7 @@ class ScoreMap:
         self.law, self.tolerance, self.reach = law, tolerance, reach or (-REACH, REACH)
         self._depth = max(np.square(self.reach)) / 2 + SPARE
         if (atoms := atoms_of(law, max(self._depth, FLOAT_DEPTH))) is not None:
-            self.inverse = Inverse(steps_of(atoms.log_masses), atoms.values)
+            self.inverse, self.tolerance = Inverse(steps_of(atoms.log_masses), atoms.values), 0.0
             return
         if not isinstance(law, Continuous):
             effort = ROUGH if with_first_able(law, ROUGH.aim, self._learn) else COMPOSITE

@@ -27,9 +27,7 @@ SURE_NODES = 1024
 GRID_NODES = 256  # a grid follows the waves no further than about this
 CACHED = 2**14  # complex numbers that are multiplied at once
 SLIGHT = 1e-20  # a tilted mass that is no matter
-SAFETY = (
-    2.0  # an atom at x changes the integral by 0.44 of its mass in two octaves, and errs by 0.5
-)
+SAFETY = 2.0  # an atom at x moves the integral by 0.44 of its mass in two octaves, and errs by 0.5
 ROUNDING = 1e-13
 
 
@@ -61,9 +59,7 @@ class Line:
         rows, nodes, offsets = np.arange(x.size), FIRST_NODES, x + ahead - self._mean
         exponents = self._rises[..., None] - self._leans[..., None] * offsets
         wrapped = np.exp(np.fmin.reduce(exponents - abs(self._leans[..., None]) * self._period, 1))
-        wrapped = (
-            wrapped.sum(0) * self._tilt ** (1 - order) * (self._period * self._tilt) ** (order == 2)
-        )
+        wrapped = wrapped.sum(0) * (self._tilt, 1.0, self._period)[order]
         if self._all <= 8 * FIRST_NODES:  # which costs less than a search for teeth
             nodes = int(self._all)
         while rows.size:

@@ -17,17 +17,18 @@ from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import LogNormal
 from raresum.laws.dependence.terms import Correlated, as_vectors
 from raresum.laws.independent import IndependentSum
-from raresum.laws.margins import quantiles
 from raresum.laws.one_factor.averaging import Given, average
-from raresum.laws.one_factor.engine import FactorEngine
-from raresum.laws.one_factor.given import Conditionals, Groups
+from raresum.laws.one_factor.engine import FactorSolver
+from raresum.laws.one_factor.given import Conditionals
 from raresum.laws.one_factor.mixing import mixed_table
+from raresum.laws.one_factor.pointed import Groups
 from raresum.laws.one_factor.rigid import RigidEngine
+from raresum.laws.one_factor.unseen import UnseenPayoff
 from raresum.laws.product import Product
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.ties import plus
-from raresum.payoffs.base import Power
+from raresum.payoffs import Power
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
 
@@ -38,10 +39,15 @@ def as_independent(terms: Any) -> Any:
         raise ValueError("Sum takes no vector terms: use estimate(terms, payoff) for them")
     if not isinstance(terms, Correlated):
         return terms
+    if not terms.copula.is_gaussian:
+        raise ValueError(
+            f"Sum takes only the Gaussian copula. For {terms.copula!r}, use estimate(terms, payoff)"
+        )
     if terms.loadings is None:
         raise ValueError(
-            "Sum takes a correlation of one common factor: one number that is not negative, or a "
-            "matrix whose entry (i, j) is b[i] b[j]. For this one, use estimate(terms, payoff)"
+            "Sum takes a correlation of one common factor: one number that is not negative, one "
+            "column of loadings b, or a matrix whose entry (i, j) is b[i] b[j]. For this one, use "
+            "estimate(terms, payoff)"
         )
     return one_factor(terms.terms, terms.loadings) if terms.loadings.any() else terms.terms
 
@@ -49,14 +55,12 @@ def as_independent(terms: Any) -> Any:
 def one_factor(terms: Sequence[Law], loadings: Array, aim: float = AIM) -> Law:
     """Return the law of the sum. A larger `aim` for the relative error takes fewer nodes."""
     # A constant has no score to speak of.
-    pairs = [
-        (law, float(b) * (law.lower < law.upper)) for law, b in zip(terms, loadings, strict=True)
-    ]
+    varies = {law: law.lower < law.upper for law in dict.fromkeys(terms)}
+    pairs = [(law, b * varies[law]) for law, b in zip(terms, loadings.tolist(), strict=True)]
     if sum(loading != 0 for _, loading in pairs) < 2:
         return IndependentSum(terms).aiming_at(aim)
     groups = Counter(pairs)
-    product = _lognormal_product(groups)
-    return product.aiming_at(aim) if product else OneFactor(groups, aim)
+    return (_lognormal_product(groups) or OneFactor(groups, aim)).aiming_at(aim)
 
 
 def _lognormal_product(groups: Groups) -> Law | None:
@@ -67,26 +71,25 @@ def _lognormal_product(groups: Groups) -> Law | None:
             return None
         shared.add(law.sigma * loading)
         rests += [LogNormal(law.mu, law.sigma * np.sqrt((1 - loading) * (1 + loading)))] * copies
-    return (
-        Product(LogNormal(0.0, abs(shared.pop())), IndependentSum(rests))
-        if len(shared) == 1
-        else None
-    )
+    if len(shared) > 1:
+        return None
+    return Product(LogNormal(0.0, abs(shared.pop())), IndependentSum(rests))
 
 
 class OneFactor(Law):
     def __init__(self, groups: Groups, aim: float) -> None:
         self._groups, self._given = groups, Conditionals(groups, aim)
         self._apart = self._given.apart
-        self.has_atoms, self.has_density = self._apart.has_atoms, self._apart.has_density
+        super().__init__(*self._apart.parts)
+        self.has_atoms = self._apart.has_atoms or self._given.may_cancel
         self.size = self._apart.size
 
     def __repr__(self) -> str:
         return f"<sum of {len(self._apart.terms):,} correlated terms>"
 
-    @cached_property
-    def engine(self) -> Engine:
-        return (FactorEngine if self._given.free else RigidEngine)(self, self._given)
+    def make_engine(self, aim: float) -> Engine:
+        given = self._given if aim == self._given.aim else Conditionals(self._groups, aim)
+        return (FactorSolver if given.free else RigidEngine)(self, given)
 
     @property
     def extent(self) -> Support:
@@ -94,8 +97,11 @@ class OneFactor(Law):
         return self._apart.extent
 
     @cached_property
+    def known_spread(self) -> None:
+        """It has none, and need not ask its parts, which may be many."""
+
     @quiet_numpy
-    def spread(self) -> Spread:
+    def integrated_spread(self) -> Spread:
         mean, variance, error = self._apart.spread
         if not np.isfinite(variance):
             return Spread(mean, variance, error)
@@ -103,12 +109,18 @@ class OneFactor(Law):
             square = self.engine.expectation(Power(mean, 2))
             return Spread(mean, square.number, max(error, square.error))
 
-        def read(factor: float, _: Indices) -> Given:
-            law, shift = self._given.at(factor)
-            square = law.spread.variance + np.square(law.spread.mean + shift - mean)
-            return Given(np.log(square), law.spread.error, "")
+        given = self._given
 
-        found = average(read, 1, self._given.aim, FLOAT_DEPTH)[1]
+        def read(factor: float, _: Indices) -> Given:
+            if given.points.is_atoms:
+                own = Spread(*given.moments(factor))
+            else:
+                own = given.tabulated(factor).spread
+                own = own._replace(mean=own.mean + given.shift(factor))
+            return Given(np.log(own.variance + np.square(own.mean - mean)), own.error, "")
+
+        unseen = UnseenPayoff(given, Power(mean, 2))
+        found = average(read, 1, given.aim, FLOAT_DEPTH, unseen=unseen)[1]
         return Spread(mean, float(np.exp(found.values[0])), max(error, found.errors[0]))
 
     def table(self, builder: Builder) -> Table:
@@ -124,6 +136,6 @@ class OneFactor(Law):
         for (law, loading), copies in self._groups.items():
             for _ in range(copies):
                 scores = loading * factor + np.sqrt(1 - loading**2) * rng.standard_normal(size)
-                part = quantiles(law, scores)
+                part = self._given.marginal(law).values(scores)
                 total = plus(total, part) if self.has_atoms else total + part
         return total

@@ -10,15 +10,15 @@ that cells, and different questions, share them.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from raresum.engines.protocol import Reading
-from raresum.laws.one_factor.scores import REACH, log_normal_mass
 from raresum.laws.one_factor.stencil import stencil_of
+from raresum.laws.scores import log_normal_mass
 from raresum.numerics.arrays import (
     EPSILON,
     Array,
@@ -29,6 +29,7 @@ from raresum.numerics.arrays import (
     quiet_numpy,
 )
 
+REACH = 64.0  # how far the factor is followed: its tail there is exp(-2000)
 WIDTH = 2.0  # of the first cells
 START = 6.0  # they cover the factor from -START to START
 ORDERS = (4, 6, 10)  # nodes per cell, by its halvings: few suffice to dismiss most of the range
@@ -55,6 +56,16 @@ class Given(NamedTuple):
     sides: ArrayLike = 0.0
 
 
+class Unseen(Protocol):
+    """Bounds on what a quantity may do where no node shows it, as logarithms of contributions."""
+
+    def between(self, left: Array, right: Array) -> Array:
+        """Within cells."""
+
+    def beyond(self, ends: Array) -> Array:
+        """Below the factors in row 0, and above those in row 1."""
+
+
 class _Cells(NamedTuple):
     row: Indices
     left: Array
@@ -71,14 +82,21 @@ Read = Callable[[float, Indices], Given]
 
 @quiet_numpy
 def average(
-    read: Read, size: int, aim: float, depth: float, *, scores: bool = False, slope: int = 0
+    read: Read,
+    size: int,
+    aim: float,
+    depth: float,
+    *,
+    scores: bool = False,
+    slope: int = 0,
+    unseen: Unseen | None = None,
 ) -> tuple[Array, Reading]:
     """Return the signs and logarithms of `size` means. `read` gives some of them at a node.
 
     The curve is a probability's normal score if `scores`, and else a logarithm. `slope` is 1 or -1
     if they are positive and rise or fall with the factor. Errors below exp(-`depth`) count as 0.
     """
-    nodes = _Nodes(read, size, special.log_ndtr if scores else np.positive, slope != 0)
+    nodes = _Nodes(read, size, special.log_ndtr if scores else np.positive, slope != 0, unseen)
     left = np.arange(-START, START, WIDTH)
     row = np.arange(size).repeat(left.size)
     cells = nodes.cells(row, np.tile(left, size), np.zeros_like(row))
@@ -91,9 +109,10 @@ def average(
         allowed = np.log(aim) + np.maximum(log_abs, log_gross + np.log(CANCELLING))
         allowed = np.maximum(allowed, -depth)
 
-        beyond = _beyond(cells, ends, slope)
+        beyond = _beyond(cells, ends, slope, unseen)
         side, grown = np.nonzero((beyond > allowed) & (np.abs(ends) < REACH))
         split = cells.log_error > allowed[cells.row] - np.log(4)
+        split &= cells.log_error > cells.log_inherited  # or it may be the nodes' own noise
         split &= (cells.halvings < HALVINGS) & (np.bincount(cells.row) < MAX_CELLS)[cells.row]
         # Until the range holds the mass, the total that errors are judged by is too small.
         split &= ~np.isin(cells.row, grown)
@@ -117,24 +136,30 @@ def average(
     return np.sign(net), Reading(log_abs, errors.sum(axis=0), cause)
 
 
-def _beyond(cells: _Cells, ends: Array, slope: int) -> Array:
+def _beyond(cells: _Cells, ends: Array, slope: int, unseen: Unseen | None) -> Array:
     """Bound the logarithms of the contributions below (row 0) and above (row 1) the cells.
 
-    A quantity is taken to stay below 1 there, unless larger values are seen or it is falling.
+    A quantity that is falling stays below its last value. With no other bound, one is taken to stay
+    below 1, unless larger values are seen.
     """
-    ceilings = np.zeros(ends.shape)
-    for side, sign in enumerate((-1, 1)):
-        np.maximum.at(ceilings[side], cells.row, cells.log_top)
-        if slope == -sign:
-            outermost = cells.left + side * WIDTH / 2.0**cells.halvings == ends[side, cells.row]
-            ceilings[side, cells.row[outermost]] = cells.log_top[outermost]
-    return ceilings + special.log_ndtr(-np.abs(ends))
+    log_masses, ceilings = special.log_ndtr(-np.abs(ends)), np.zeros(ends.shape[1])
+    np.maximum.at(ceilings, cells.row, cells.log_top)
+    bounds = unseen.beyond(ends) if unseen else ceilings + log_masses
+    if slope:
+        side = int(slope < 0)
+        outermost = cells.left + side * WIDTH / 2.0**cells.halvings == ends[side, cells.row]
+        row = cells.row[outermost]
+        bounds[side, row] = cells.log_top[outermost] + log_masses[side, row]
+    return bounds
 
 
 class _Nodes:
     """It reads each quantity once at each node, and keeps the `worst` error with its cause."""
 
-    def __init__(self, read: Read, size: int, to_log: Curve, monotone: bool) -> None:
+    def __init__(
+        self, read: Read, size: int, to_log: Curve, monotone: bool, unseen: Unseen | None
+    ) -> None:
+        self._unseen = unseen
         self._read, self._size, self._to_log, self._monotone = read, size, to_log, monotone
         self._known: dict[float, Array] = {}
         self.worst = 0.0, ""
@@ -181,11 +206,13 @@ class _Nodes:
         if self._monotone:  # the ends bound the cell, which dismisses most cells at once
             log_abs, sign = np.clip(log_abs, least, most), np.ones(row.size)
             log_error = np.minimum(log_error, log_difference(most, least))
+        elif self._unseen:
+            log_error = np.maximum(log_error, self._unseen.between(left, left + width))
         hidden = (sides[ends].prod(axis=0) < 0) & (halvings < HALVINGS)
         log_error[hidden] = log_mass[hidden]
         infinite = (logs == np.inf).any(axis=0)
         sign[infinite] = np.sign((signs * (logs == np.inf)).sum(axis=0))[infinite]
         log_abs[infinite], log_error[infinite] = np.inf, -np.inf
-        heavier = (logs - factors**2 / 2)[ends].argmax(axis=0), np.arange(row.size)
-        log_inherited = log_abs + np.log(np.minimum(errors[ends][heavier], 1 / EPSILON))
+        weights = np.nan_to_num(special.softmax((logs - factors**2 / 2)[ends], axis=0), nan=0.5)
+        log_inherited = log_abs + np.log((weights * errors[ends].clip(0, 1 / EPSILON)).sum(0))
         return [sign, log_abs, log_error, log_inherited, logs[ends].max(axis=0)]

@@ -4,31 +4,32 @@ Given the factor, the score is normal with a new mean and a smaller spread. So a
 probability of its range of scores, and a density is multiplied by the ratio of the two normals.
 """
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import special
 
-from raresum.engines.protocol import FLOAT_DEPTH
-from raresum.laws.base import Law, Spread
-from raresum.laws.continuous import LogNormal
-from raresum.laws.margins import quantiles
-from raresum.laws.one_factor.scores import ScoredPiece, ScoredTable, log_normal_mass
+from raresum.engines.protocol import FLOAT_DEPTH, Spread
+from raresum.laws.base import Law
+from raresum.laws.continuous import Continuous, LogNormal
+from raresum.laws.one_factor.scored import ScoredPiece, ScoredTable
+from raresum.laws.scores import HUGE, ScoreMap, log_normal_mass, log_odds_of
+from raresum.laws.shapes import BaseShape, Shape
 from raresum.laws.support import Support
-from raresum.numerics.arrays import Array, distinct, quiet_numpy
+from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.tables.atoms import Atoms
 from raresum.tables.builder import TRUE_TOLERANCE, Builder
-from raresum.tables.density import MAX_DEPTH, Density
-from raresum.tables.fitting import MAX_PANELS, Accuracy, first_edges, spanning, tabulate
-from raresum.tables.flaws import NONE, Flaws
+from raresum.tables.density import MAX_DEPTH
+from raresum.tables.fitting import Accuracy
 from raresum.tables.moments import spread_of
-from raresum.tables.survey import Source
+from raresum.tables.reweight import reweight
 from raresum.tables.table import Piece, Table
 
 SPARE_DEPTH = 60.0  # a term's own table goes so much deeper than the scores that are needed
+SHALLOW = Accuracy(2100.0, 1e-11)  # holds the scores up to 64
 DEEPER = 4.0  # the ratio of the depths of a term's own tables
 NARROW = 1e-4  # a range of scores this short is weighed at its middle, as a difference would cancel
-LANDMARKS = np.array([0, 1, 2.5, 5, 10, 20, 40, 100, 300, 1000])  # in conditional deviations
 
 
 class Marginal:
@@ -37,6 +38,34 @@ class Marginal:
     def __init__(self, law: Law) -> None:
         self.law = law
         self._tables: dict[float, ScoredTable] = {}
+
+    @quiet_numpy
+    def values(self, scores: Array) -> Array:
+        """Return the term at these normal scores."""
+        if isinstance(self.law, Continuous):
+            return self._shallow.quantile(log_odds_of(scores)).clip(-HUGE, HUGE)
+        return self._score_map(scores)
+
+    @property
+    def error(self) -> float:
+        """By how much the scores of those values may be off."""
+        if isinstance(self.law, Continuous):
+            return 0.0
+        return self._score_map.tolerance + self._score_map.error
+
+    @cached_property
+    def _shallow(self) -> Continuous:
+        """The same density to the depth that the factor reaches, whose quantiles come sooner."""
+        law = self.law
+        assert isinstance(law, Continuous)
+        if isinstance(law, LogNormal):
+            return law
+        sides = [replace(side, shape=_cut_short(side.shape)) for side in law.sides]
+        return Continuous(sides, law.cap, law.loose)
+
+    @cached_property
+    def _score_map(self) -> ScoreMap:
+        return ScoreMap(self.law, TRUE_TOLERANCE)
 
     def given(self, centre: float, width: float) -> Law:
         """Return the term's law if its score has this mean and standard deviation."""
@@ -62,13 +91,12 @@ class _Conditional(Law):
     def extent(self) -> Support:
         return self._marginal.law.extent
 
-    @cached_property
-    def spread(self) -> Spread:
+    def integrated_spread(self) -> Spread:
         table = Builder(Accuracy(FLOAT_DEPTH, TRUE_TOLERANCE)).table(self)
         return Spread(*spread_of(table, TRUE_TOLERANCE), abs(table.log_mass))
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        return quantiles(self._marginal.law, rng.normal(self._centre, self._width, size))
+        return self._marginal.values(rng.normal(self._centre, self._width, size))
 
     def table(self, builder: Builder) -> Table:
         accuracy, lean = builder.accuracy, abs(self._centre)
@@ -80,43 +108,28 @@ class _Conditional(Law):
         atoms = self._atoms(own).above_depth(accuracy.depth)
         return Table(atoms, tuple(filter(None, pieces)), loose, own.table.doubt)
 
-    def _standard(self, scores: Array) -> Array:
-        return (scores - self._centre) / self._width
-
-    def _log_ratio(self, scores: Array) -> Array:
-        ratio = (scores**2 - self._standard(scores) ** 2) / 2 - np.log(self._width)
-        return np.where(np.isfinite(scores), ratio, -np.inf)
-
     def _atoms(self, own: ScoredTable) -> Atoms:
         atoms, (before, after) = own.table.atoms, own.atom_scores
-        low, high = self._standard(before), self._standard(after)
+        low, high = (np.array(own.atom_scores) - self._centre) / self._width
         narrow = (high - low) * (1 + np.abs(low) + np.abs(before)) < NARROW
-        at_middle = atoms.log_masses + self._log_ratio((before + after) / 2)
+        at_middle = atoms.log_masses + _log_ratio((before + after) / 2, self._centre, self._width)
         return Atoms(atoms.values, np.where(narrow, at_middle, log_normal_mass(low, high)))
 
-    @quiet_numpy
     def _reweighted(self, own: ScoredPiece, accuracy: Accuracy) -> Piece | None:
-        source, frame = own.piece.density, own.piece.copies.take(0)
+        log_weight = partial(_log_weight, own, self._centre, self._width)
+        return reweight(own.piece, log_weight, accuracy, marks=own.scores.edges, breaks=own.breaks)
 
-        def log_density(z: Array) -> Array:
-            return source.curve(z) + own.piece.shifts.log_mass + self._log_ratio(own.scores(z))
 
-        z, landmarks = own.scan, np.concatenate([-LANDMARKS, LANDMARKS])
-        known = frame.sign * self._standard(own.scores(z))
-        for _ in range(2):  # the second pass resolves a peak that is narrower than the scan
-            z = distinct(np.append(z, np.interp(landmarks, known, z)))
-            known = frame.sign * self._standard(own.scores(z))
-        edges = first_edges(z, log_density(z), accuracy.depth)
-        if edges is None:
-            return None
-        edges = spanning(edges, own.breaks, source.modes if source.modes.size > 1 else own.breaks)
-        witnesses = (source.edges[1:] + source.edges[:-1]) / 2
-        panels = tabulate(log_density, edges, accuracy, edges.size + MAX_PANELS, witnesses)
+@lru_cache(maxsize=64)  # terms that differ only in scale share a shape
+def _cut_short(shape: BaseShape) -> BaseShape:
+    return Shape(shape.tabulated(SHALLOW), shape.source) if isinstance(shape, Shape) else shape
 
-        flaws = NONE
-        if source.flaws:  # each stays where it is, and so moves to a new probability
-            odds, tails = source.log_odds(z), special.log_ndtr([known, -known])
-            flaws = Flaws.located(source.flaws.at(odds > 0, -np.abs(odds)), tails)
-        origin = Source(log_density)
-        found = Density(panels, accuracy, origin, breaks=own.breaks, flaws=flaws, normalised=False)
-        return Piece(found.as_share(found.log_mass), frame, Atoms.single(0.0, found.log_mass))
+
+def _log_weight(own: ScoredPiece, centre: float, width: float, z: Array) -> Array:
+    return _log_ratio(own.scores(z), centre, width)
+
+
+def _log_ratio(scores: Array, centre: float, width: float) -> Array:
+    """Return the logarithm of the score's density given the factor, over its own."""
+    ratio = (scores**2 - ((scores - centre) / width) ** 2) / 2 - np.log(width)
+    return np.where(np.isfinite(scores), ratio, -np.inf)

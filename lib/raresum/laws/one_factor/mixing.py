@@ -21,7 +21,7 @@ def mixed_table(given: Conditionals, builder: Builder) -> Table:
     reach = np.sqrt(2 * accuracy.depth)
 
     def mixed(nodes: Array) -> Table:
-        tables = [builder.table(given.at(node)[0]) for node in nodes]
+        tables = [builder.table(given.tabulated(node)) for node in nodes]
         return builder.mix(tables, np.log(step / np.sqrt(2 * np.pi)) - nodes**2 / 2)
 
     scores = np.linspace(-1, 1, PROBES) * np.sqrt(2 * max(accuracy.depth - accuracy.margin, 1))

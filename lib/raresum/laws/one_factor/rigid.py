@@ -8,16 +8,15 @@ from scipy import special
 from raresum.engines import errors
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine, Reading, Value
 from raresum.laws.base import Law
-from raresum.laws.continuous import ODDS_TOLERANCE
-from raresum.laws.margins import HUGE, quantiles
-from raresum.laws.one_factor.averaging import FAR_OUT
+from raresum.laws.one_factor.averaging import FAR_OUT, REACH
 from raresum.laws.one_factor.given import Conditionals
 from raresum.laws.one_factor.inversion import invert_tails
-from raresum.laws.one_factor.scores import REACH, log_normal_mass
+from raresum.laws.scores import HUGE, log_normal_mass
+from raresum.laws.shapes import ODDS_TOLERANCE
 from raresum.numerics.arrays import Array, Indices, log_sum, log_sum_by, quiet_numpy
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.ties import TIE, past_ties, plus
-from raresum.payoffs.base import Function, Payoff
+from raresum.payoffs import Payoff
 from raresum.tables.density import MAX_DEPTH
 
 NARROWEST = 2.0**-34  # the width to which the factor's crossing of a level is pinned down
@@ -60,7 +59,8 @@ class RigidEngine(Engine):
         slopes = np.zeros(row.size)  # of the sum against the factor
         log_normal = -(left**2 + np.log(2 * np.pi)) / 2
         for (law, loading), copies in self._given.groups.items():
-            first, last = (quantiles(law, loading * ends) for ends in (left, left + NARROWEST))
+            values = self._given.marginal(law).values
+            first, last = values(loading * left), values(loading * (left + NARROWEST))
             if law.has_density and (moves := (first != last) | (not law.has_atoms)).any():
                 found = law.engine.log_density(first[moves], depth=MAX_DEPTH)
                 slopes[moves] += loading * copies * np.exp(log_normal[moves] - found.values)
@@ -70,13 +70,13 @@ class RigidEngine(Engine):
         return Reading(log_sum_by(row[smooth], logs[smooth], x.size), doubts, FLAT)
 
     def quantile(self, log_odds: Array) -> Reading:
-        return invert_tails(self._law, self._given.groups, log_odds)
+        return invert_tails(self._law, self._given, log_odds)
 
     @quiet_numpy
     def expectation(self, payoff: Payoff) -> Value:
         if infinite := self._given.infinite_value(payoff):
             return infinite
-        function = payoff.unchecked if isinstance(payoff, Function) else payoff
+        function = payoff.unchecked
         edges = np.linspace(-1, 1, PAYOFF_PANELS + 1) * np.sqrt(2 * FLOAT_DEPTH)
         sums = self._sums(edges)
         payoff(sums[np.abs(edges) < BULK])  # which names a value that is no number
@@ -96,6 +96,7 @@ class RigidEngine(Engine):
         log_error, cause = max(
             (log_sum(found.log_errors), errors.ROUGH_PAYOFF),
             (outermost + np.log(REACH), errors.OVERFLOW),
+            (log_gross + np.log(self._given.marginal_error), errors.ROUGH),
             (log_gross + np.log(ODDS_TOLERANCE), errors.CANCELLATION),
         )
         return Value(float(np.sign(net)), log_abs, float(np.exp(log_error - log_abs)), cause)
@@ -116,8 +117,11 @@ class RigidEngine(Engine):
         if (beyond := special.log_ndtr(-REACH)) > -depth:
             doubts += np.exp(beyond - values)
             causes.append((np.exp(beyond - values.min()), FAR_OUT))
+        if blur := self._given.marginal_error:
+            doubts += blur * np.sqrt(1 - 2 * np.maximum(values, -depth))
+            causes.append((blur, errors.ROUGH))
         for (law, loading), upper in product(self._given.groups, (False, True)):
-            at = quantiles(law, loading * left)
+            at = self._given.marginal(law).values(loading * left)
             tail = law.read_tail(at, upper=upper, closed=True, depth=depth)
             np.maximum.at(doubts, row, tail.errors)
             causes.append((tail.errors.max(initial=0), tail.cause))

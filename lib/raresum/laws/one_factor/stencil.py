@@ -6,7 +6,7 @@ from math import factorial
 import numpy as np
 from numpy.polynomial import polynomial
 
-from raresum.laws.one_factor.scores import log_normal_mass
+from raresum.laws.scores import log_normal_mass
 from raresum.numerics.arrays import LOWEST, Array, Curve, Indices, log_difference
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.rules import FINE
@@ -50,7 +50,7 @@ class Stencil:
         mean, doubt = (FINE.mean(_at(t, powers) * density) for powers in self._interpolant(values))
         error = JUMP * doubt + np.ptp(values, axis=0) * FINE.residual(density)
         # An interpolant may dip below 0 where no value does.
-        mean = np.clip(mean, values.min(axis=0, initial=0), values.max(axis=0, initial=0))
+        mean = np.where((np.sign(values) == np.sign(mean)).any(axis=0), mean, 0.0)
         scale = top + log_normal_mass(centre - width / 2, centre + width / 2)
         return np.array([np.sign(mean), scale + np.log(np.abs(mean)), scale + np.log(error)])
 

@@ -1,12 +1,12 @@
-"""Between a law's values and their normal scores, which have the same probability below them."""
+"""A law's table, with the normal score of each of its values."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from raresum.laws.base import Law
-from raresum.numerics.arrays import Array, distinct, log_difference, log_sum, subdivide
+from raresum.laws.scores import scores_of
+from raresum.numerics.arrays import Array, distinct, log_sum
 from raresum.numerics.piecewise import Piecewise, end_slopes, fit
 from raresum.numerics.rules import FINE
 from raresum.tables.builder import Builder
@@ -15,13 +15,7 @@ from raresum.tables.fitting import MAX_PANELS, Accuracy, spanning
 from raresum.tables.survey import ACCURACY
 from raresum.tables.table import Piece, Table
 
-REACH = 64.0  # how far the factor is followed: its tail there is exp(-2000)
 SCORE_TOLERANCE = 1e-11
-
-
-def log_normal_mass(left: Array, right: Array) -> Array:
-    near, far = np.where(left + right < 0, [right, left], [-left, -right])
-    return log_difference(special.log_ndtr(near), special.log_ndtr(far))
 
 
 class ScoredTable:
@@ -29,7 +23,7 @@ class ScoredTable:
 
     def __init__(self, law: Law, depth: float) -> None:
         accuracy = Accuracy(depth, ACCURACY.tolerance)
-        table = Builder(accuracy).table(law)
+        table = law.usable_table(Builder(accuracy))
         if any(len(piece.shifts) > 1 for piece in table.pieces):
             table = replace(table, pieces=tuple(flattened(table.pieces, accuracy)))
         self.table, self.pieces = table, [ScoredPiece(table, piece) for piece in table.pieces]
@@ -61,10 +55,9 @@ class ScoredPiece:
         self.piece, self.breaks = piece, distinct(np.append(piece.density.breaks, corners))
         edges = spanning(piece.density.edges, self.breaks)
         panels = fit(scores, edges, FINE, lambda _: SCORE_TOLERANCE, edges.size + MAX_PANELS)
-        self.scores, self.scan = Piecewise(panels, end_slopes(panels)), subdivide(panels.edges, 4)
+        self.scores = Piecewise(panels, end_slopes(panels))
 
 
 def _scores(log_tails: Array) -> Array:
     """Return normal scores from the logarithms of the mass below (row 0) and above (row 1)."""
-    below, above = log_tails - np.logaddexp(*log_tails)
-    return np.where(below < above, 1, -1) * special.ndtri_exp(np.minimum(below, above))
+    return scores_of(*(log_tails - np.logaddexp(*log_tails)))
