@@ -135,12 +135,26 @@ class Law(ABC):
     def spread(self) -> Spread:
         return self.known_spread or self.closed_spread() or self.integrated_spread()
 
+    @quiet_numpy
     def integrated_spread(self) -> Spread:
-        mean = self.value_of(Power(0.0, 1))
-        if mean.infinite:
-            return Spread(mean.number, np.inf)
-        variance = self.value_of(Power(mean.number, 2))
-        return Spread(mean.number, variance.number, max(mean.error, variance.error))
+        """Ask the engine. A mean that cancels is judged against its two parts."""
+        (above, below), error = self._partial_moments(0.0, 1)
+        if not np.isfinite(mean := float(above - below)):
+            return Spread(mean, np.inf)
+        squares, square_error = self._partial_moments(mean, 2)
+        return Spread(mean, float(squares.sum()), max(error, square_error))
+
+    def _partial_moments(self, centre: float, order: int) -> tuple[Array, float]:
+        """Return E|S - centre|^order above the centre and below it, and their total's error.
+
+        Taken apart, a remote side is searched for, where the other side would hide it.
+        """
+        values, errors = np.zeros((2, 2))
+        for side, gap in enumerate((Excess(centre), _deficit(centre))):
+            if (self.upper > centre, self.lower < centre)[side]:
+                found = self.value_of(Composed(Power(0.0, order), gap.unchecked, [centre]))
+                values[side], errors[side] = found.number, found.error
+        return values, float(np.nansum(values / values.sum() * errors))
 
     def usable_table(
         self, builder: Builder, low: float = -np.inf, high: float = np.inf, *, fine: bool = True
@@ -307,8 +321,7 @@ class Law(ABC):
             return start + self._expect(Excess(start), beside=abs(start) * tail) / tail
         # A start far below 0 would cancel against the excess, so the rest leaves the mean instead.
         rest = self.mean() - (1 - tail) * start
-        deficit = Composed(Excess(-start), np.negative, [start])
-        return (rest + self._expect(deficit, beside=abs(rest))) / tail
+        return (rest + self._expect(_deficit(start), beside=abs(rest))) / tail
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw both tails on a logarithmic axis, and return the Matplotlib axes."""
@@ -425,6 +438,11 @@ class Law(ABC):
         elif not found.error * abs(found.number) <= PROMISE * beside > 0:
             vouch(found.error, found.cause)
         return min(found.number, 1.0) if payoff.is_probability else found.number
+
+
+def _deficit(level: float) -> Payoff:
+    """Return max(level - s, 0)."""
+    return Composed(Excess(-level), np.negative, [level])
 
 
 def vouch(error: float, cause: str) -> None:

@@ -208,6 +208,8 @@ def as_count(count: Any) -> Count:
 def _is_whole(law: Law) -> bool:
     if isinstance(law, Discrete):
         return law.loc % 1 == 0
+    if (law.rvs(2, rng=0) % 1).any():  # a quick proof, where the values are too many to list
+        return False
     try:
         return not (Builder(Accuracy(FLOAT_DEPTH, AIM)).table(law).atoms.values % 1).any()
     except TooRough:

@@ -24,6 +24,7 @@ from raresum.tables.frame import END_Z, Frame
 from raresum.tables.table import Loose, Piece, Table
 
 ACCURACY = Accuracy(FLOAT_DEPTH + 50, 1e-10)  # of a leaf's table, which stands for the truth
+FEW_NODES, USES = 10_000, 20  # a tree may have so many nodes, and so many more for each law
 RAREST = -600.0  # a count of terms with a smaller log-probability would underflow
 LANDMARKS = np.array([-30.0, -10, -3, 0, 3, 10, 30])  # log-odds that show where a density lies
 
@@ -47,11 +48,16 @@ class Translation:
         self.smoothed, self._has_atoms = False, law.has_atoms
         self._builder = Builder(ACCURACY)
         self._made: dict[Computable, Branch] = {}
+        self._nodes: dict[Computable, int] = {}
         self.tree, self.loose = self.of(law)
 
     def of(self, law: Computable) -> Branch:
         if law not in self._made:
             self._made[law] = law.tree(self)
+            self._nodes[law] = 1 + sum(self._nodes.get(part, 0) for part in law.parts)
+            # A transform visits a shared part once for each use, which may double at each level.
+            if self._nodes[law] > FEW_NODES + USES * len(self._made):
+                raise TooRough(law)
         return self._made[law]
 
     # Leaves.
