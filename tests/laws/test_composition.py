@@ -1,9 +1,7 @@
-"""Every kind of law has the same methods, and they agree with each other and with closed forms."""
+"""Laws made from laws, against closed forms. `tests/matrix` crosses every kind with every use."""
 
 import math
-import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,57 +10,9 @@ from scipy import special, stats
 
 import raresum as rs
 
-PAID = rs.layer(stats.expon(scale=10), deductible=5, width=20)
-# SciPy's new style has discrete laws from 1.16 on.
-BINOMIAL = getattr(stats, "Binomial", stats.binom)(n=10, p=0.3)
-LAWS = {
-    "signed sum": rs.Sum([stats.gumbel_r(), stats.t(9), -2.5]),
-    "discrete sum": rs.Sum([stats.poisson(3), BINOMIAL, stats.skellam(2, 1)]),
-    "compound of layers": rs.compound(stats.nbinom(2.5, 0.6), PAID),
-    "mixture": rs.mixture([0, stats.norm(3), stats.uniform(10, 1)], [5, 3, 2]),
-    "layer of a sum": rs.layer(rs.Sum([stats.gamma(2), stats.norm()]), deductible=1, width=3),
-    "signed product": rs.product(stats.norm(1), stats.gamma(3)),
-    "scaled atoms": rs.product(-0.1, rs.empirical([1, 2, 7], [3, 2, 1])),
-    "count of counts": rs.compound(
-        rs.compound(stats.poisson(2), stats.randint(1, 3)), stats.expon()
-    ),
-}
-every_law = pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
-
 
 def close(value, rel=1e-6):
     return pytest.approx(value, rel=rel, abs=0)
-
-
-@every_law
-def test_draws_follow_the_law(law):
-    draws = law.rvs(40_000, rng=1)
-    assert law.support()[0] <= draws.min() <= draws.max() <= law.support()[1]
-    assert abs(draws.mean() - law.mean()) < 4 * stats.sem(draws)
-    assert abs(draws.var() - law.var()) < 4 * stats.sem((draws - draws.mean()) ** 2)
-    for x in law.ppf([0.1, 0.5, 0.9]):
-        for hits, p in (draws <= x, law.cdf(x)), (draws == x, law.pmf(x)):
-            assert abs(hits.mean() - p) <= 4 * math.sqrt(p * (1 - p) / draws.size)
-
-
-@every_law
-def test_tails_atoms_and_quantiles_agree(law):
-    levels = np.array([1e-9, 0.02, 0.3, 0.7, 0.98])
-    x = law.isf(levels)
-    assert law.sf(x) + law.cdf(x) == close(np.ones(5))
-    assert np.all(law.sf(x) <= levels * (1 + 1e-6))
-    assert np.all(law.sf(x) + law.pmf(x) >= levels * (1 - 1e-6))
-    assert law.expect(rs.at_least(x[2])) == close(law.sf(x[2]) + law.pmf(x[2]))
-    assert law.expect(np.square) == close(law.var() + law.mean() ** 2)
-
-
-@every_law
-def test_plot_and_pickle(law):
-    axes = law.plot()
-    assert axes.get_yscale() == "log"
-    assert len(axes.lines) == 2
-    plt.close(axes.figure)
-    assert pickle.loads(pickle.dumps(law)).sf(0.5) == law.sf(0.5)
 
 
 @pytest.mark.parametrize(
