@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -290,3 +292,8 @@ def test_numbers_read_as_in_a_sentence():
         "2",
         "a, b and c",
     )
+
+
+def test_the_manual_explains_every_verdict_in_the_tables_own_words():
+    manual = (Path(__file__).parents[3] / "docs/paper.md").read_text(encoding="utf-8")
+    assert all(f"| {word} | {meaning} |" in manual for word, meaning in verdicts.MEANINGS.items())

@@ -53,15 +53,14 @@ class Family:
     Multiply each term by the control:
 
     >>> import raresum as rs
-    >>> scaling = Family(
+    >>> scaling = rs.Family(
     ...     "scale",
     ...     draw=lambda law, c, rng: c * law.ppf(rng.random(c.shape)),
     ...     log_weight=lambda law, c, x: law.logpdf(x) - law.logpdf(x / c) + np.log(c),
     ...     bounds=(0, np.inf),
     ... )
     >>> terms, outage = [rs.fading.rayleigh()] * 4, rs.below(0.01)
-    >>> from raresum.sampling.soc import Soc
-    >>> print(f"{rs.estimate(terms, outage, method=Soc(scaling), rng=1).value:.1e}")
+    >>> print(f"{rs.estimate(terms, outage, method=rs.Soc(scaling), rng=1).value:.1e}")
     4.2e-10
     """
 

@@ -111,7 +111,7 @@ def sinr_case(p: PaperParameters, threshold_db: float) -> Case:
 
 def _term(p: PaperParameters, problem: str) -> tuple[Any, dict[str, Any]]:
     """The law of a problem's terms, and the labels that stand for it in a table."""
-    if text := getattr(p, f"{problem}_law", ""):
+    if text := getattr(p, f"{problem}_law"):
         return own_law(f"{problem}_law", text), {"law": text}
     labels = {name: getattr(p, f"{problem}_{name}") for name in ("mean_db", "sigma_db")}
     return rs.lognormal_db(*labels.values()), labels
