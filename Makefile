@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-coverage test-study test-site test-package pins
+.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-coverage test-study test-site test-package pins
 .DELETE_ON_ERROR:
 
 reproduce: .venv/with-dask
@@ -39,6 +39,9 @@ test-generated: .venv/with-test
 
 test-hidden-factor: .venv/with-test
 	PYTHONPATH=tests $(BIN)/python -m hidden_factor $(ARGS)
+
+test-matrix: .venv/with-test
+	PYTHONPATH=tests $(BIN)/python -m matrix $(ARGS)
 
 test-coverage: .venv/with-test
 	$(BIN)/pytest -m seeds -s tests
