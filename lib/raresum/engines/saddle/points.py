@@ -11,7 +11,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from raresum.engines.lattice.steps import Units, in_steps
+from raresum.engines.lattice.tree import AtomsLeaf
 from raresum.numerics.arrays import Array, log_shares, log_sum
+from raresum.numerics.ties import snap
 
 GRID_DEPTH = 600.0  # a grid stands for its density down to a probability of exp(-GRID_DEPTH)
 
@@ -39,6 +42,11 @@ class Points:
     def masses(self, tilt: Array | float) -> Array:
         logs = self.log_masses + self.values * tilt
         return np.exp(logs - log_sum(logs))
+
+    def second_masses(self, tilt: Array | float) -> Array:
+        """Return the last row of `masses` for terms of two points."""
+        gaps, log_odds, *_ = self._pairs
+        return 1 / (1 + np.exp(-log_odds - gaps * tilt))
 
     def tilted(self, tilt: Array | float) -> Tilted:
         if len(self.values) == 2:
@@ -78,3 +86,12 @@ class Points:
 
 def tilted_sum(terms: Sequence[Points], tilt: Array | float) -> Tilted:
     return Tilted(*map(sum, zip(*(points.tilted(tilt) for points in terms), strict=True)))
+
+
+def lattice_of(terms: Sequence[tuple[Array, np.ndarray]]) -> Units:
+    """Return the lattice that holds a sum of atoms, given their rising values and the copies."""
+    gaps = np.unique(np.concatenate([(values - values[0]).ravel() for values, _ in terms]))
+    if not (found := in_steps(AtomsLeaf(gaps, np.zeros(gaps.size)))):
+        return Units()
+    lowest = np.concatenate([values[0] * copies for values, copies in terms])
+    return Units(True, float(snap(lowest.sum(), np.abs(lowest).sum())), found[1].step)

@@ -10,15 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from raresum.engines.lattice import tree
-from raresum.engines.lattice.steps import Units, in_steps
-from raresum.engines.saddle.points import GRID_DEPTH, Points
+from raresum.engines.lattice.steps import Units
+from raresum.engines.saddle.points import GRID_DEPTH, Points, lattice_of
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
 from raresum.laws.one_factor.conditional import Marginal
 from raresum.laws.scores import log_masses_between, stacks_of
 from raresum.numerics.arrays import Array, log_sum
-from raresum.numerics.ties import snap
 
 GRID = np.arange(-456, 457) / 12  # as far as floats go, and fine enough for a tilted gamma
 BULK = np.arange(-16, 17) / 4  # a grid that leaves out heavy tails
@@ -51,11 +49,7 @@ class Pointed:
         """The lattice that holds the sum, if there is one."""
         if not self.is_atoms:
             return Units()
-        gaps = np.unique(np.concatenate([(s.values - s.values[0]).ravel() for s in self._stacks]))
-        if not (found := in_steps(tree.AtomsLeaf(gaps, np.zeros(gaps.size)))):
-            return Units()
-        lowest = np.concatenate([s.values[0] * self._copies[s.places] for s in self._stacks])
-        return Units(True, float(snap(lowest.sum(), np.abs(lowest).sum())), found[1].step)
+        return lattice_of([(stack.values, self._copies[stack.places]) for stack in self._stacks])
 
     @cached_property
     def log_outcomes(self) -> tuple[float, float]:
