@@ -87,6 +87,9 @@ class _Conditional(Law):
         self._marginal, self._centre, self._width = marginal, centre, width
         self.has_atoms, self.has_density = marginal.law.has_atoms, marginal.law.has_density
 
+    def __repr__(self) -> str:
+        return f"{self._marginal.law!r}, given the factor,"
+
     @property
     def extent(self) -> Support:
         return self._marginal.law.extent

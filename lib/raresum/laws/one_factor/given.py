@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from raresum.engines.lattice.steps import Units
 from raresum.engines.protocol import Engine, Value
 from raresum.engines.saddle.engine import SaddleEngine
 from raresum.engines.saddle.points import tilted_sum
@@ -44,6 +45,11 @@ class Conditionals:
     @cached_property
     def points(self) -> Pointed:
         return Pointed(self.free, self.marginal)
+
+    @property
+    def units(self) -> Units:
+        """The lattice that holds the sum, if one is known."""
+        return Units() if self.rigid else self.points.units
 
     @cached_property
     def free_extent(self) -> Support:

@@ -7,6 +7,7 @@ jumps or is level, the bracket is then cut into parts, down to neighbouring floa
 import numpy as np
 from scipy import special
 
+from raresum.engines.lattice.steps import Units
 from raresum.engines.protocol import FLOAT_DEPTH, Reading
 from raresum.laws.base import Law
 from raresum.laws.one_factor.given import Conditionals
@@ -26,16 +27,16 @@ SHARES = np.array([-1, -0.7, 0, 0.7, 0.9, 1])  # of a score, that a guess tries 
 @quiet_numpy
 def invert_tails(law: Law, given: Conditionals, log_odds: Array) -> Reading:
     """Return the quantiles of `law`, which is the sum of those terms."""
-    bracket = _Bracket(law, log_odds, _bounds(given, log_odds))
+    bracket = _Bracket(law, log_odds, _bounds(given, log_odds), given.units)
     _follow_secants(bracket, given)
     while (rows := bracket.open_rows).size:
-        low, high = bracket.ranks[:, rows, None]
-        inner = low + ((high // 2 - low // 2) * (np.arange(1, PARTS) / PARTS)).astype(np.int64) * 2
-        bracket.narrow(rows, _floats(np.minimum(inner + 1, high)))
+        bracket.narrow(rows, bracket.parts(rows))
 
     (left, right), odds = _floats(bracket.ranks), bracket.odds
     x = left + (right - left) * (log_odds - odds[0]) / (odds[1] - odds[0])
-    if law.has_atoms:  # the tail jumps at the first float that ties with the atom
+    if given.units.whole:
+        x = right
+    elif law.has_atoms:  # the tail jumps at the first float that ties with the atom
         atom = snap(past_ties(right, upward=True), np.abs(right))
         right = np.where(np.abs(right) < np.finfo(float).tiny, 0.0, atom)
     x = np.where(bracket.is_straight, x, right)
@@ -45,8 +46,10 @@ def invert_tails(law: Law, given: Conditionals, log_odds: Array) -> Reading:
 class _Bracket:
     """The ranks of floats below and at or above each quantile, with the log-odds there."""
 
-    def __init__(self, law: Law, log_odds: Array, bounds: Array) -> None:
-        self.law, self.targets, self.ranks = law, log_odds, _ranks(bounds)
+    def __init__(self, law: Law, log_odds: Array, bounds: Array, units: Units) -> None:
+        self.law, self.targets, self._units = law, log_odds, units
+        self.step = units.step * units.whole
+        self.ranks = _ranks(self._floored(bounds))
         self.odds = np.tile([[-np.inf], [np.inf]], log_odds.size)
         self.enough = np.full(log_odds.size, SLIGHT if law.has_atoms else STRAIGHT)
 
@@ -56,10 +59,25 @@ class _Bracket:
 
     @property
     def open_rows(self) -> Indices:
-        return np.flatnonzero((self.ranks[1] - 1 > self.ranks[0]) & ~self.is_straight)
+        left, right = _floats(self.ranks)
+        is_wide = (self.ranks[1] - 1 > self.ranks[0]) & (right - left > 1.5 * self.step)
+        return np.flatnonzero(is_wide & ~self.is_straight)
+
+    def parts(self, rows: Indices) -> Array:
+        """Return points that cut the brackets evenly, by the steps of a lattice or by floats."""
+        ranks, shares = self.ranks[:, rows, None], np.arange(1, PARTS) / PARTS
+        low, high = _floats(ranks) if self.step else ranks
+        if self.step:
+            return low + self.step + (high - low - self.step) * shares
+        inner = low + ((high // 2 - low // 2) * shares).astype(np.int64) * 2 + 1
+        return _floats(np.minimum(inner, high))
+
+    def _floored(self, x: Array) -> Array:
+        return self._units.outward(np.floor(self._units.inward(x))) if self.step else x
 
     def narrow(self, rows: Indices, x: Array) -> Array:
         """Try a row of rising points for each quantile, and return their log-odds."""
+        x = self._floored(x)
         found, errors, _ = _odds(self.law, x, self.targets[rows, None] > 0)
         tried = np.column_stack([self.ranks[0, rows], _ranks(x), self.ranks[1, rows]])
         odds = np.column_stack([self.odds[0, rows], found, self.odds[1, rows]])
@@ -88,7 +106,8 @@ def _follow_secants(bracket: _Bracket, given: Conditionals) -> None:
             return
         ends = _floats(bracket.ranks[:, rows])
         gaps = slopes[rows] * bracket.enough[rows] / (np.abs(scores[rows]) + 2) / 3
-        pairs = stretch.back(places[rows] + [-gaps, gaps]).clip(*ends)
+        gaps = np.maximum(gaps, bracket.step / 2)
+        pairs = stretch.back(places[rows] + np.array([-gaps, gaps])).clip(*ends)
         found = scores_of(*log_shares(bracket.narrow(rows, pairs.T).mean(axis=1)))
         here = stretch(pairs).mean(axis=0)
         secants = (here - before[0, rows]) / (found - before[1, rows])

@@ -70,6 +70,5 @@ class UnseenPayoff:
 
     def _on_lattice(self, sums: Array) -> Array:
         """A payoff may live on single values of a sum of whole steps."""
-        units = self._given.points.units
-        whole = units.whole and not self._given.rigid
-        return units.outward(np.rint(units.inward(sums))) if whole else sums
+        units = self._given.units
+        return units.outward(np.rint(units.inward(sums))) if units.whole else sums
