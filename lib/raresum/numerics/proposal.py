@@ -18,38 +18,46 @@ class Proposals:
 
     @quiet_numpy
     def __init__(self, integrals: Integrals) -> None:
-        order = np.lexsort((integrals.left, integrals.row))
-        self.row, left, right = integrals.row[order], integrals.left[order], integrals.right[order]
+        self.row, left, right, values = (
+            integrals.row,
+            integrals.left,
+            integrals.right,
+            integrals.values,
+        )
+        order = np.lexsort((left, self.row))
+        if (order[1:] < order[:-1]).any():
+            self.row, left, right, values = (
+                self.row[order],
+                left[order],
+                right[order],
+                values[:, order],
+            )
         rows = np.arange(integrals.log_totals.size)
         first, last = self.row.searchsorted(rows), self.row.searchsorted(rows, "right") - 1
         floor = np.log(DEFENCE / (right[last] - left[first]))
         self.points = FINE.points(left, right)
-        self.values = np.fmax(
-            integrals.values[:, order] - integrals.log_totals[self.row], floor[self.row]
-        )
+        self.values = np.fmax(values - integrals.log_totals[self.row], floor[self.row])
 
         # Each panel has a bin before each node and one after the last. The outer two span
         # slivers up to its edges, except at a row's ends, where they are the tails.
         knots, levels = np.empty((2, left.size, FINE.nodes.size + 2))
         knots[:, 0], knots[:, 1:-1], knots[:, -1] = left, self.points.T, right
-        levels[:, 0], levels[:, 1:-1], levels[:, -1] = (
-            self.values[0],
-            self.values.T,
-            self.values[-1],
-        )
-        widths, rises = knots[:, 1:] - knots[:, :-1], levels[:, 1:] - levels[:, :-1]
+        levels[:, 0], levels[:, -1] = self.values[0], self.values[-1]
+        levels[:, 1:-1] = self.values.T
+        starts, ends = knots[:, :-1].copy(), knots[:, 1:].copy()
+        rises, levels = levels[:, 1:].copy(), levels[:, :-1].copy()
+        widths = ends - starts
+        rises -= levels
         rises[np.abs(rises) < 1e-12] = 1e-12
-        starts, levels = knots[:, :-1].copy(), levels[:, :-1]
-        starts[first, 0] = self.points[0, first]
-        widths[first, 0], widths[last, -1] = (left - right)[first], (right - left)[last]
-        tails = np.zeros(widths.shape, bool)
+        tails, spans = np.zeros(widths.shape, bool), right - left
         tails[first, 0] = tails[last, -1] = True
+        starts[first, 0] = ends[first, 0]
+        widths[first, 0], widths[last, -1] = -spans[first], spans[last]
         growths = np.expm1(rises)
         masses = np.abs(widths) * np.exp(levels) * growths / rises
 
         totals = np.bincount(self.row, masses.sum(axis=1))
-        self._ends = knots[:, 1:].ravel()
-        self._cumulative = (masses / totals[self.row, None]).cumsum()
+        self._cumulative = np.append(0, (masses / totals[self.row, None]).cumsum())
         self._bins = first * widths.shape[1], (last + 1) * widths.shape[1] - 1
         self._longest = int((last - first).max() + 1) * widths.shape[1]
         self._levels = (levels - np.log(totals)[self.row, None]).ravel()
@@ -71,7 +79,7 @@ class Proposals:
 
     @quiet_numpy
     def log_density(self, row: Indices, y: Array) -> Array:
-        found = self._search(self._ends, row, y)
+        found = self._search(self._starts, row, y)
         share = (y - self._starts[found]) / self._widths[found]
         rise = self._rises[found] * share
         if (tail := self._tails[found]).any():
@@ -89,13 +97,13 @@ class Proposals:
         chance = np.where(swap, share, 1 - share)
         return y, own + np.log(chance + (1 - chance) * np.exp(np.minimum(other - own, 700)))
 
-    def _search(self, rising: Array, row: Indices, x: Array) -> Indices:
-        """Return the first of each row's bins whose entry reaches x, or else its last.
+    def _search(self, starts: Array, row: Indices, x: Array) -> Indices:
+        """Return the last of each row's bins that starts below x, or else its first.
 
         Bisecting all at once is twice as fast as `searchsorted`, whose branches are random here.
         """
         found, last = self._bins[0][row], self._bins[1][row]
-        for level in reversed(range(self._longest.bit_length())):
-            probe = np.minimum(found + ((1 << level) - 1), last)
-            found += (rising.take(probe) < x) * (1 << level)
-        return np.minimum(found, last)
+        for level in reversed(range((self._longest - 1).bit_length())):
+            probe = np.minimum(found + (1 << level), last)
+            found = np.where(starts.take(probe) < x, probe, found)
+        return found

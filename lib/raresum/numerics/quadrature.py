@@ -84,7 +84,7 @@ def integrate_spans(
 ) -> Integrals:
     """Like `integrate`, but the integrand is told the span that each panel lies in.
 
-    With `totals_only`, the result lists no panels.
+    With `totals_only`, the result lists no panels, and the integrand's arrays are overwritten.
     """
     np.setbufsize(SHORT_BUFFER)  # until `quiet_numpy` ends
     rows, row, left, right = spans
@@ -152,7 +152,7 @@ def _read(
             values[:, slab] = own
         top, bottom = summary[:2, slab]
         np.maximum(own.max(axis=0), LOWEST, out=top)
-        own = own - top
+        own = np.subtract(own, top, out=own if brief else None)
         if not own.min(axis=0, out=bottom).min() > ABSENT:
             own.min(axis=0, initial=0, where=own > ABSENT, out=bottom)
         summary[2:, slab] = rule.mean_and_residual(np.exp(own, out=own))

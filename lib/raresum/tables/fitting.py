@@ -88,6 +88,8 @@ class Outline(NamedTuple):
 
 def spanning(ends: Array, *inner: Array) -> Array:
     """Return sorted edges: the ends, and those inner points that lie between them."""
+    if not any(map(len, inner)):
+        return distinct(ends)
     points = np.concatenate([ends, *inner])
     return distinct(points[(points >= ends.min()) & (points <= ends.max())])
 

@@ -30,14 +30,16 @@ GENTLE = 3.0  # the most nats by which a heavy tail falls across the other part'
 PLACES = np.arange(6.0)  # the numbers of a sum's landmarks, which are its first edges
 FINEST_CUT = 16  # a finer cut between two landmarks is a table's own affair
 BOTH = np.array([[0], [1]])  # the lesser part and the greater
+DRAWING_EDGES = np.append(FIXED_EDGES, [-1.5, 1.5])  # which halving would add for a sampler
 COARSE_CUTS = {3.5, 4.5}  # few nodes seldom span a stretch of the right flank
 EASY = 1e-4  # two panels whose residuals are this share of the tolerance might have been one
 BATCH_EDGES = 30_000  # edges of integrals that are laid out at once, to stay in the cache
+LARGE_BLOCK = 2**21  # floats, which are never touched
 LOOSEST = 3e-3  # with a larger residual, an integrand is too little resolved to tell its error
-NEGLIGIBLE = 1e-6  # a panel that cannot hold this share of an integral's tolerance is left out
+NEGLIGIBLE = 1e-5  # a panel that cannot hold this share of an integral's tolerance is left out
 FEW_SPANS = 1500  # to look for such panels among fewer costs more than it saves
 SLIVER = 1e-6  # rounding can put a point well outside a piece that is narrower than this
-SLACK = 12.0  # nats by which the highest ceiling of an integral's panels may overstate it
+SLACK = 10.0  # nats by which the highest ceiling of an integral's panels may overstate it
 
 
 class RaySum(Pair):
@@ -100,7 +102,7 @@ class RaySum(Pair):
 
     @quiet_numpy
     def integrals(self, z: Array, tolerance: float, *, totals_only: bool = False) -> Integrals:
-        layout = _Layout(self.stack, np.zeros(z.size, np.intp), z, halved=False)
+        layout = _Layout(self.stack, np.zeros(z.size, np.intp), z, for_totals=False)
         return layout.integrals(None, tolerance, FINE, totals_only)
 
     def tabulating(self, accuracy: Accuracy) -> Task[Density]:
@@ -132,6 +134,8 @@ class RaySum(Pair):
 def tabulate_sums(sums: Sequence[RaySum], accuracy: Accuracy) -> list[Density]:
     """Return the tables of sums with one `rule`."""
     stack, rule = _Stack(sums) if sums[1:] else sums[0].stack, sums[0].rule(totals_only=True)
+    if sums[1:]:  # until it has freed a large block, glibc maps a batch's arrays anew each time
+        np.empty(LARGE_BLOCK)
     tolerance = accuracy.in_integrals
     if rule is FINE:  # whose errors average out, also where the table itself has fewer nodes
         tolerance = max(tolerance, min(accuracy.tolerance / AVERAGED, LOOSEST))
@@ -139,7 +143,7 @@ def tabulate_sums(sums: Sequence[RaySum], accuracy: Accuracy) -> list[Density]:
 
     def log_density(number: Indices, z: Array) -> Array:
         slabs = (slice(start, start + height) for start in range(0, z.size, height))
-        layouts = (_Layout(stack, number[slab], z[slab], halved=True) for slab in slabs)
+        layouts = (_Layout(stack, number[slab], z[slab], for_totals=True) for slab in slabs)
         totals = np.concatenate([own.log_totals(tolerance, rule) for own in layouts])
         return totals + math.log(2) * stack.twins[number]
 
@@ -165,7 +169,7 @@ class _Stack:
         self.has_twins, self.stops = self.twins.any(), np.where(self.twins, 0, np.inf)
         # As y rises, the first part goes up through its pieces, and the second down through its.
         # One running sum counts both, in its low and its high bits.
-        self.steps = np.array([1] * width + [1 << 32] * width + [0] * FIXED_EDGES.size)
+        self.steps = np.array([1] * width + [1 << 32] * width + [0] * DRAWING_EDGES.size)
 
     @cached_property
     def tangents(self) -> Array:
@@ -181,22 +185,23 @@ class _Layout:
 
     No panel crosses y = 0, so in each one part is the lesser. `piece` and `offset` have a row for
     that part and one for the greater. A part's z is its offset plus the logarithm of its share.
-    If `halved`, twins have only the half y < 0, which is as large as the other.
+    If `for_totals`, twins have only the half y < 0, which is as large as the other.
     """
 
-    def __init__(self, stack: _Stack, number: Indices, z: Array, *, halved: bool) -> None:
-        self._stack, width, columns = stack, stack.width, stack.steps.size
+    def __init__(self, stack: _Stack, number: Indices, z: Array, *, for_totals: bool) -> None:
+        fixed = FIXED_EDGES if for_totals else DRAWING_EDGES
+        self._stack, width, columns = stack, stack.width, 2 * stack.width + fixed.size
         offsets = z[:, None] - stack.log_units.take(number, axis=0)
         shares = np.minimum(stack.edges.take(number, axis=0) - offsets[:, :, None], 0)
         shares -= np.log(-np.expm1(shares))  # the y at which a part, if first, crosses its edges
         edges = np.empty((z.size, columns))
         edges[:, :width], edges[:, width : 2 * width] = shares[:, 0], -shares[:, 1, ::-1]
-        edges[:, 2 * width :] = FIXED_EDGES
+        edges[:, 2 * width :] = fixed
         order = edges.argsort(axis=1, kind="stable")
         steps = stack.steps.take(order).cumsum(axis=1)
         order += np.arange(0, order.size, columns)[:, None]
         ends = edges.take(order.ravel())
-        if halved and stack.has_twins:
+        if for_totals and stack.has_twins:
             ends = np.minimum(ends, stack.stops.take(number).repeat(columns))
         gaps = ends[1:] - ends[:-1]  # from one row to the next, that is negative
 
