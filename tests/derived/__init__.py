@@ -1,0 +1,1 @@
+"""Generated problems on functions, extremes and the largest few of laws: `python -m derived`."""
