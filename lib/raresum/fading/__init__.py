@@ -13,6 +13,7 @@ for each element.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -221,5 +222,11 @@ def _law(
     if not isinstance(amplitude, bool | np.bool_):
         raise TypeError(f"amplitude must be True or False, not {amplitude!r}")
     exponent, quantity = (2, "amplitude") if amplitude else (1, "power")
-    family = Fading(Shape(density, shape, exponent), name=f"{name}_{quantity}")
+    family = _family(Shape(density, shape, exponent), f"{name}_{quantity}")
     return family(scale=mean ** (1 / exponent))
+
+
+@lru_cache(maxsize=128)
+def _family(shape: Shape, name: str) -> Fading:
+    """Making one is half the cost of a law. Freezing copies it, so laws share nothing."""
+    return Fading(shape, name=name)
