@@ -6,7 +6,7 @@ rest, and add up as any terms do.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -15,11 +15,13 @@ from math import comb, log
 import numpy as np
 from scipy import special
 
-from raresum.numerics.arrays import Array, quiet_numpy
+from raresum.numerics.arrays import Array, log_sum, quiet_numpy
+from raresum.numerics.rules import FINE
 from raresum.tables.atoms import Atoms, TooRough, lattice_step, union
 from raresum.tables.builder import Builder
 from raresum.tables.clipping import within
-from raresum.tables.fitting import Accuracy
+from raresum.tables.density import Density
+from raresum.tables.fitting import NOTHING, Accuracy
 from raresum.tables.flaws import NONE
 from raresum.tables.frame import Frame
 from raresum.tables.merge import Merge
@@ -32,6 +34,7 @@ MAX_LATTICE = 3e10  # multiplications on the lattice of values that do
 MAX_CASES = 20_000  # values times choices of the terms above them
 MAX_TABLES = 120  # tables that are built at each node across a frame, over all frames and choices
 COARSEST = 1e-8  # tolerance, since a sampler takes the integrals over a frame for the truth
+SEAM = 1e-9  # the most that a log-density may miss a polynomial by, across a break that is none
 AT_ONCE = 64  # tables of atoms that are joined at once, to bound memory
 
 
@@ -45,11 +48,9 @@ class Ranking:
 
     @cached_property
     def frames(self) -> list[Frame]:
-        cuts = [self.values.values]
-        for piece in self.pieces:
-            corners = np.append(piece.density.breaks, [-np.inf, np.inf])
-            cuts.append(piece.copies.take(np.s_[:, None]).x(corners).ravel())
-        points = np.concatenate(cuts)
+        points = np.concatenate([self.values.values, *map(_kinks, self.tables)])
+        if self.pieces and np.isinf(points).all() and np.ptp(np.sign(points)) == 2:
+            points = np.append(points, self.pieces[0].copies.start[0])  # a frame needs an end
         finite = points[np.isfinite(points)]
         points = np.union1d(Atoms.gathered(finite, 0 * finite).values, points[np.isinf(points)])
         unit = max((abs(piece.frame.unit) for piece in self.pieces), default=1.0)
@@ -179,6 +180,31 @@ class Ranking:
                     own = Table(pieces=(top,)).weighted(-top.shifts.log_mass)
                     uppers = builder.powers([(above[i][0], m) for i, m in chosen.items()])
                     yield builder.add(own, builder.total(uppers)).weighted(log_chance)
+
+
+@quiet_numpy
+def _kinks(table: Table) -> Array:
+    """Return the ends and the breaks of a table's density, but for seams at which it is smooth."""
+    if not table.pieces:
+        return NOTHING
+
+    def places(z_of: Callable[[Density], Array]) -> Array:
+        own = [p.copies.take(np.s_[:, None]).x(z_of(p.density)).ravel() for p in table.pieces]
+        return np.unique(np.concatenate(own))
+
+    points = places(lambda density: np.append(density.breaks, [-np.inf, np.inf]))
+    if not 2 < points.size < MAX_TABLES:
+        return points
+    x, marks = points[1:-1], np.append(points, places(lambda density: density.outline.points[2:5]))
+    gaps = np.abs(marks[:, None] - x)
+    reach = np.min(gaps, axis=0, initial=np.inf, where=gaps > 1e-9 * np.abs(x)) / 8
+    around, logs = FINE.points(x - reach, x + 0.9 * reach).ravel(), []
+    for piece in table.pieces:
+        z = piece.copies.take(np.s_[:, None]).z(around)
+        own = piece.density.curve(np.nan_to_num(z)) - piece.frame.log_jacobian(z)
+        logs.append(np.where(np.isfinite(z), own + piece.shifts.log_masses[:, None], -np.inf))
+    is_smooth = FINE.residual(log_sum(np.vstack(logs)).reshape(-1, x.size)) < SEAM
+    return points[~np.pad(is_smooth, 1)]
 
 
 def _inside(table: Table, frame: Frame) -> Piece | None:
