@@ -62,9 +62,8 @@ MISTAKES = {
         "sampling meets the exact value in every dimension": spoilt(
             "assert experiments.worst_gap(dimension)", "dimension", "estimate = 0.95 * estimate"
         ),
-        "sampling meets the exact value in both tails": spoilt(
-            "assert experiments.worst_gap(variance)", "variance", "estimate = 0.95 * estimate"
-        ),
+        "one loss in 100 exceeds the quantile": (" * own) / scale, df)", " * own), df)"),
+        "sampling meets rs.Sum": spoilt("own = copulas[", "copulas", "tail = 1.1 * tail"),
     },
 }
 
