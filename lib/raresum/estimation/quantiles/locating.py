@@ -143,7 +143,9 @@ def _pilot(
     hits = hits[np.argsort(sums[hits], kind="stable")]
     log_tails = np.logaddexp.accumulate(log_weights[hits][::-1])[::-1] - math.log(sums.size)
     kept = sums[hits[: np.count_nonzero(log_tails > log_p - math.log(AIM)) + 1]]
-    sampler.edges = subdivide(np.unique(np.append(level, kept)), BINS)
+    edges = np.unique(np.append(level, kept))
+    # One edge more, so that an atom at the last does not share its bin with all that follows.
+    sampler.edges = subdivide(np.append(edges, edges[-1] + 1e-9 * np.ptp(edges)), BINS)
     draws = Draws(log_weights, None, None, sums)
     return Moments.of(draws, sampler.edges), float(sampler.edges[-1] - level)
 

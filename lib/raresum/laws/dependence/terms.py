@@ -82,6 +82,8 @@ def vector(laws: Any, correlation: Any) -> Vector:
 
 
 def _joined(laws: tuple[Law, ...], given: Any) -> Correlated:
+    if callable(given):
+        raise TypeError("correlation must be a copula with its parameters, such as gumbel(1.5)")
     if not isinstance(given, Copula):
         return Correlated(laws, Correlation(given, len(laws)))
     correlation = Correlation(given.correlation, len(laws))
