@@ -54,6 +54,7 @@ def test_one_number():
         (None, TypeError, "real number"),
         (np.eye(3) * 1j, TypeError, "real numbers"),
         (np.eye(2), ValueError, "wrong size.*3 x 3"),
+        (np.full((3, 2), 0.8), ValueError, "loadings.*row 0 add up to 1.28"),
         ([0.5, 0.5, 0.5], ValueError, "wrong size"),
         ([[1, 0, 0], [0, 1], [0]], ValueError, "rows differ"),
         (np.eye(3) * 4, ValueError, "diagonal must be 1"),
@@ -77,3 +78,26 @@ def test_rounding_to_two_decimals_is_repaired_and_said(size):
     assert abs(repaired - typed).max() < 0.0075
     assert np.linalg.eigvalsh(repaired)[0] > -1e-12
     assert repaired.diagonal() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("size", "sectors"), [(9, 3), (40, 6), (600, 4)])
+def test_sectors_are_found_in_a_plain_matrix(size, sectors):
+    sector, loadings = np.arange(size) % sectors, np.linspace(0.3, 0.9, size)
+    matrix = np.where(sector[:, None] == sector, 1, 0.4) * one_factor(loadings)
+    factors = Correlation(matrix, size).factors
+    assert factors.shape == (size, sectors)
+    assert abs(np.where(np.eye(size), 1, factors @ factors.T) - matrix).max() < 1e-10
+
+
+def test_a_row_has_no_few_factors():
+    assert Correlation(0.7 ** abs(np.subtract.outer(range(40), range(40))), 40).factors is None
+
+
+def test_loadings_stand_for_their_matrix_without_forming_it():
+    loadings = 0.6 * np.eye(2)[np.arange(100_000) % 2]
+    stated = Correlation(loadings, len(loadings))
+    assert not stated.is_singular
+    assert np.allclose(stated.combine(np.ones((stated.dimension, 1))), 1.4)
+    assert "matrix" not in vars(stated)
+    assert Correlation(loadings[:3], 3).matrix[0] == pytest.approx([1, 0, 0.36])
+    assert Correlation(loadings[:3, :1], 3).loadings == pytest.approx([0.6, 0, 0.6])

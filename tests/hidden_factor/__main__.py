@@ -7,8 +7,8 @@ from collections import Counter, defaultdict
 from hidden_factor.cases import MISS, REFUSED, RIGHT, VERDICTS, generate, judge
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="python -m hidden_factor", description=__doc__)
+def main(generate=generate, name="hidden_factor", description=__doc__):
+    parser = argparse.ArgumentParser(prog=f"python -m {name}", description=description)
     parser.add_argument("--cases", type=int, default=1000, help="how many problems")
     parser.add_argument("--first", type=int, default=0, help="the first problem's seed")
     parser.add_argument("--verbose", action="store_true", help="print the right answers too")
@@ -24,7 +24,7 @@ def main():
     total = sum(counts.values(), Counter())
     named = [*sorted(counts.items()), ("all", total)]
     rows = [[name, n.total(), *(n[verdict] for verdict in VERDICTS)] for name, n in named]
-    for row in [["laws, question", "problems", *VERDICTS], ["---"] * (2 + len(VERDICTS)), *rows]:
+    for row in [["model, question", "problems", *VERDICTS], ["---"] * (2 + len(VERDICTS)), *rows]:
         print(f"| {' | '.join(map(str, row))} |")
     return bool(total[MISS] or total[REFUSED])
 

@@ -50,13 +50,13 @@ class Case(NamedTuple):
         terms = " + ".join(f"{g.copies} x {law} at {g.loading}" for law, g in parts)
         return f"{terms}, {self.kind} {self.threshold:g}: {self.value:.4e}"
 
-    def terms(self, *, hidden=True):
+    def terms(self):
         loadings = np.repeat([g.loading for g in self.groups], [g.copies for g in self.groups])
         matrix = np.outer(loadings, loadings)
         np.fill_diagonal(matrix, 1)
         terms = rs.correlated([g.law for g in self.groups for _ in range(g.copies)], matrix)
-        if hidden:  # so that neither the sampler nor its checks can lean on the factor
-            terms.correlation.loadings = None
+        # Neither the sampler nor its checks may lean on the factor.
+        terms.correlation.loadings = terms.correlation.factors = None
         return terms
 
     def payoff(self):
@@ -114,19 +114,18 @@ def _threshold(groups, upper, score):
     return float(f"{max(together, alone):.4g}")
 
 
-def judge(case, seed, *, hidden=True):
+def judge(case, seed):
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            terms = case.terms(hidden=hidden)
-            result = rs.estimate(terms, case.payoff(), rng=seed, **OPTIONS)
+            result = rs.estimate(case.terms(), case.payoff(), rng=seed, **OPTIONS)
         except ValueError as error:
             return Outcome(REFUSED, np.nan, str(error))
     miss = result.value - case.value
-    gap = miss / np.hypot(result.stderr, case.accuracy * case.value)
+    gap = miss and miss / np.hypot(result.stderr, case.accuracy * case.value)
     remark = (
-        f"{result.value / case.value:.4f} times that, from {result.samples:,} samples "
+        f"{result.value:.6g}, from {result.samples:,} samples "
         f"in {time.process_time() - start:.2f} s. {' '.join(str(w.message) for w in caught)}"
     )
     if caught and not result.converged:

@@ -1,0 +1,1 @@
+"""Generated problems with exact answers, from elliptical and frailty models."""
