@@ -17,11 +17,8 @@ from raresum.study.paper.parameters import PaperParameters
 from raresum.study.workspace import Workspace
 
 VECTORS = 5  # terms of the vector sum
-TERMS = 20  # of the sums whose variance is mapped
-SPREADS_DB = (1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 12.0)
-CORRELATIONS = (0.02, 0.1, 0.3, 0.6, 0.9)
-LEFT_SPREAD_DB = 8.0
-RIGHT_CORRELATION = 0.3
+LINES, LINE_SIGMA = 10, 0.5  # of the portfolio: its lognormal losses, and their spread
+STUDENT_DF = 4
 REPEATS = 3  # independent fits behind each variance
 SAMPLES = 4096  # in each
 TOLERANCE = 0.01
@@ -34,7 +31,11 @@ COLUMNS: dict[str, Column] = {
     "components": Deterministic("Number of components of each term"),
     "sigma_db": Deterministic("Spread of each term", "dB"),
     "correlation": Deterministic("Correlation of the normal scores"),
-    "tail": Deterministic("Which tail of the sum"),
+    "copula": Deterministic("The copula that joins the terms"),
+    "rank_correlation": Deterministic("Kendall's rank correlation of any two terms"),
+    "loss": Deterministic("Threshold on the total loss", rtol=1e-5),
+    "gaussian": Deterministic("Probability of a larger loss under the Gaussian copula"),
+    "tail": Sampled("Probability of a larger loss under this copula", stderr="tail_stderr"),
     "independent": Deterministic("Outage probability of independent terms"),
     "probability": Deterministic("Probability, without sampling", rtol=1e-5),
     "estimate": Sampled("The same probability, by sampling", stderr="stderr"),
@@ -113,29 +114,39 @@ def dimension(study: Workspace, paper: PaperParameters, p: DependenceParameters)
     return pd.DataFrame(rows)
 
 
-def variance(study: Workspace, p: DependenceParameters) -> pd.DataFrame:
-    """Lognormal sums: left tails against the correlation, and right tails against the spread."""
-    step = 2 if study.quick else 1
-    settings = [
-        *(("left", LEFT_SPREAD_DB, correlation) for correlation in CORRELATIONS[::step]),
-        *(("right", sigma_db, RIGHT_CORRELATION) for sigma_db in SPREADS_DB[::step]),
-    ]
-    rng, rows, probability = study.rng("dependence_variance"), [], p.dependence_probability
-    for tail, sigma_db, correlation in settings:
-        terms = rs.correlated([rs.lognormal_db(0, sigma_db)] * TERMS, correlation)
-        total = rs.Sum(terms)
-        quantile, event = (total.ppf, rs.below) if tail == "left" else (total.isf, rs.above)
-        threshold = quantile(probability)
-        setting = {
-            "tail": tail,
-            "sigma_db": sigma_db,
-            "correlation": correlation,
-            "terms": TERMS,
-            "threshold_db": rs.to_db(threshold),
-            "probability": probability,
-        }
-        rows.append(setting | _measured(study, terms, event(threshold), rng))
-    return pd.DataFrame(rows).drop(columns="seconds")
+def portfolio(correlation: float) -> dict[str, Any]:
+    """Return the same lines under each copula, with the rank correlation of this Gaussian one."""
+    tau = 2 / np.pi * np.arcsin(correlation)
+    joined = {
+        "Gaussian": correlation,
+        "Student": rs.copulas.student(correlation, STUDENT_DF),
+        "Gumbel": rs.copulas.gumbel(1 / (1 - tau)),
+        "Clayton": rs.copulas.clayton(2 * tau / (1 - tau)),
+    }
+    lines = [stats.lognorm(LINE_SIGMA)] * LINES
+    return {name: rs.correlated(lines, copula) for name, copula in joined.items()}
+
+
+def copulas(study: Workspace, p: DependenceParameters) -> pd.DataFrame:
+    """The chance under each copula of the losses that are ever rarer under the Gaussian one."""
+    models, rng, rows = portfolio(p.dependence_correlation), study.rng("dependence_copulas"), []
+    probabilities = np.geomspace(0.1, p.dependence_probability, 3 if study.quick else 5)
+    losses = rs.Sum(models["Gaussian"]).isf(probabilities)
+    for name, terms in models.items():
+        for loss, probability in zip(losses, probabilities, strict=True):
+            result = rs.estimate(terms, rs.above(loss), rtol=0.05, rng=rng)
+            rows.append(
+                {
+                    "copula": name,
+                    "terms": LINES,
+                    "rank_correlation": 2 / np.pi * np.arcsin(p.dependence_correlation),
+                    "loss": loss,
+                    "gaussian": probability,
+                    "tail": result.value,
+                    "tail_stderr": result.stderr,
+                }
+            )
+    return pd.DataFrame(rows)
 
 
 def worst_gap(table: pd.DataFrame) -> float:

@@ -9,6 +9,7 @@ from matplotlib.ticker import NullLocator
 from raresum.study.style import GREY, WIDTH, styled
 
 BLUE, ORANGE = "#0072B2", "#D55E00"
+COPULA_LOOKS = ("o-", BLUE), ("s--", ORANGE), ("^-.", "#009E73"), ("D:", GREY)
 
 
 @styled
@@ -49,24 +50,19 @@ def draw_dimension(table: pd.DataFrame) -> Figure:
 
 
 @styled
-def draw_variance(table: pd.DataFrame) -> Figure:
-    figure, panels = plt.subplots(1, 2, sharey=True, figsize=(WIDTH, 3.2))
-    for axes, tail, swept, label, title in (
-        (panels[0], "left", "correlation", "Correlation", "Left tail, $\\sigma = {sigma_db:g}$ dB"),
-        (
-            panels[1],
-            "right",
-            "sigma_db",
-            "Spread σ (dB)",
-            "Right tail, correlation {correlation:g}",
-        ),
-    ):
-        rows = table[table["tail"] == tail]
-        errors = rows["relative_variance_stderr"]
-        axes.errorbar(rows[swept], rows["relative_variance"], errors, fmt="o-", color=BLUE)
-        axes.set(xlabel=label, xscale="log", yscale="log", title=title.format_map(rows.iloc[0]))
-        _label_points(axes, rows[swept])
-    panels[0].set_ylabel("Relative variance of one sample")
+def draw_copulas(table: pd.DataFrame) -> Figure:
+    figure, axes = plt.subplots()
+    for (name, rows), look in zip(table.groupby("copula", sort=False), COPULA_LOOKS, strict=False):
+        axes.plot(rows["loss"], rows["tail"], look[0], color=look[1], label=str(name))
+    first = table.iloc[0]
+    axes.set(xlabel="Total loss, in median losses of one line", yscale="log")
+    axes.set_ylabel("Probability of a larger loss")
+    axes.set_ylim(table["gaussian"].min() / 1e3, 1)
+    axes.set_title(
+        f"{first['terms']:g} lognormal lines, at a rank correlation of "
+        f"{first['rank_correlation']:.2f}"
+    )
+    figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 

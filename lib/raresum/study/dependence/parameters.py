@@ -12,10 +12,10 @@ class DependenceParameters(BaseModel):
         0.5,
         ge=0.05,
         le=0.95,
-        description="The correlation of the shadowing, in dB, at two antennas",
+        description="The correlation of the normal scores of two antennas, lines or components",
     )
     dependence_probability: float = Field(
-        1e-9, ge=1e-15, le=0.001, description="The probability at which cost and variance are taken"
+        1e-9, ge=1e-15, le=0.001, description="The rarest loss, and the event that is timed"
     )
     dependence_components: tuple[Annotated[int, Field(ge=1, le=32)], ...] = Field(
         (1, 2, 4, 8, 16),
