@@ -2,32 +2,13 @@
 
 from difflib import get_close_matches
 
-from raresum.sampling.base import Method, PathSampler
+from raresum.sampling.base import Method
 from raresum.sampling.baselines import BASELINES
-from raresum.sampling.defaults.tilting import TiltSampler, groups_of
+from raresum.sampling.defaults.method import FactorTilting
 from raresum.sampling.flex import FlexSoc
-from raresum.sampling.lines.limit_state import limit_state_of
 from raresum.sampling.lines.method import FittedLines
 from raresum.sampling.problem import Problem
 from raresum.sampling.soc import HrtSoc, Soc
-
-
-class _Paths(TiltSampler, PathSampler):
-    pass
-
-
-class FactorTilting(Method):
-    name = "factor-tilting"
-    takes_dependence = True
-
-    def misfit(self, problem: Problem) -> str | None:
-        terms = problem.joint.scalar if problem.is_dependent else None
-        return None if terms and groups_of(terms) else "it needs few atoms and one factor"
-
-    def sampler(self, problem: Problem) -> TiltSampler:
-        joint = problem.joint
-        return _Paths(groups_of(joint.blocks[0]), limit_state_of(joint, problem.payoff))
-
 
 AUTO = "auto"
 FOR_DEPENDENCE = FactorTilting(), FittedLines()  # the first that fits is the default
