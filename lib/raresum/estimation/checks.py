@@ -15,7 +15,7 @@ from raresum.laws.base import Law
 from raresum.laws.dependence.joint import JointLaw
 from raresum.laws.independent import IndependentSum
 from raresum.laws.one_factor import OneFactor, one_factor
-from raresum.payoffs import Function
+from raresum.payoffs import Excess, Function, Tail
 from raresum.sampling.base import Method, Sampler
 from raresum.sampling.problem import Problem
 
@@ -27,6 +27,7 @@ SECOND_SHARE = 8  # the first fit draws this many times the samples of the secon
 FREE_TABLES = 100  # so many take about as long as any run
 DRAWS_PER_TABLE = 100_000  # what one more coarse table costs
 FACTOR_NODES = 50  # about how many tables of each law a quadrature over a factor takes
+LOANS_PER_TABLE = 80  # a tail of terms with only atoms needs no tables, and costs this little
 COARSEST = 0.01  # the relative error that a table for a check aims at, at most
 
 
@@ -140,7 +141,10 @@ def _exact_law(done: Run) -> Callable[[float], Law] | None:
     elif total.scalar and (loadings := total.scalar.loadings) is not None:
         law_at = partial(one_factor, total.laws, loadings)
         tables = len(set(zip(total.laws, loadings.round(12), strict=True)))
-        tables *= FACTOR_NODES if isinstance(law_at(COARSEST), OneFactor) else 1
+        if isinstance(done.problem.payoff, Tail | Excess) and not total.has_density:
+            tables //= LOANS_PER_TABLE
+        elif isinstance(law_at(COARSEST), OneFactor):
+            tables *= FACTOR_NODES
     else:
         return None
     affordable = (tables - FREE_TABLES) * DRAWS_PER_TABLE <= done.moments.size * total.size

@@ -37,6 +37,7 @@ class JointLaw:
         self.laws = tuple(law for block in blocks for law in block.terms)
         self.size, self.components = len(self.laws), len(blocks[0].terms) if is_vector else 1
         self.has_atoms = any(law.has_atoms for law in self.laws)
+        self.has_density = any(law.has_density for law in self.laws)
         # For each copula with mixers: its blocks' rows of terms, and their rows of mixers.
         self._mixed: list[tuple[Copula, Indices, Indices]] = []
         rows, self.mixers = np.arange(self.size).reshape(len(blocks), -1), 0
