@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-coverage test-study test-site test-package pins
+.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-mutation test-coverage test-study test-site test-package pins
 .DELETE_ON_ERROR:
 
 reproduce: .venv/with-dask
@@ -42,6 +42,9 @@ test-hidden-factor: .venv/with-test
 
 test-matrix: .venv/with-test
 	PYTHONPATH=tests $(BIN)/python -m matrix $(ARGS)
+
+test-mutation: .venv/with-test
+	PYTHONPATH=tests $(BIN)/python -m mutation $(ARGS)
 
 test-coverage: .venv/with-test
 	$(BIN)/pytest -m seeds -s tests
