@@ -81,6 +81,4 @@ def test_a_claim_gets_a_row_for_each_version_only_if_the_version_matters():
     assert [label.get_text()[:7] for label in axes.get_yticklabels()] == ["Claim 7"] * 3 + [
         "Claim 8"
     ]
-    assert (
-        len(axes.patches) == 12 and [text.get_text() for text in axes.texts] == ["30 × slower"] * 3
-    )
+    assert len(axes.patches) == 12 and [text.get_text() for text in axes.texts] == ["30 ×"] * 3

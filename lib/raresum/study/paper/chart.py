@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from raresum.study.paper.choices import INTERPOLATION, VERSIONS
 from raresum.study.paper.cost_model import COST_RATIOS
-from raresum.study.paper.wording import spread
+from raresum.study.paper.wording import rounded
 from raresum.study.style import GREY, INK, METHODS, WIDTH, styled
 
 _PROBLEMS = {"outage": "Outage", "SINR": "Under interference"}
@@ -46,10 +46,10 @@ def draw_cost_ratios(choices: pd.DataFrame) -> Figure:
     panels[-1].set_xlabel("Cost ratio $T_b / T_f$")
     handles = [
         Patch(label="The claim holds", **_HOLDS),  # type: ignore[arg-type]
-        Patch(label="Only if the rival is slower", **_SLOWED),  # type: ignore[arg-type]
+        Patch(label="Only if the rival is at least so many times slower", **_SLOWED),  # type: ignore[arg-type]
         plt.Line2D([], [], color=INK, linestyle="--", label="Our implementation"),
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    figure.legend(handles=handles, loc="outside lower center", ncols=2)
     return figure
 
 
@@ -74,7 +74,7 @@ def _plot_claims(axes: Axes, claims: dict[str, pd.DataFrame]) -> None:
                 )
         slowed = rows.loc[rows["slowdown"] > 1, "slowdown"]
         if rows["slowdown"].isna().all() or len(slowed):
-            note = f"{spread(slowed)} × slower" if len(slowed) else "never"
+            note = f"{rounded(slowed.min(), 2)} ×" if len(slowed) else "never"
             axes.text(COST_RATIOS[-1], place, note, ha="right", va="center", fontsize="small")
     if pd.notna(ours := next(iter(claims.values()))["cost_ratio"].iloc[0]):
         axes.axvline(ours, color=INK, linestyle="--", linewidth=1)

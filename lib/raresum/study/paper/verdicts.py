@@ -48,8 +48,8 @@ MARGIN = 1.5
 
 RULES = {
     "value": f"A value holds within a factor of {MARGIN:g} of the paper's.",
-    "variance": "Exact variances must keep an order in every setting, and a gain to within a "
-    f"factor of {MARGIN:g}.",
+    "variance": "Exact variances must keep an order in every setting. A gain must be at least the "
+    f"paper's divided by {MARGIN:g}, so a larger one supports the claim.",
     "time": "Exact sample counts go into the paper's cost model, at every cost ratio T_b/T_f from "
     f"{COST_RATIOS[0]:,.0f} to {COST_RATIOS[-1]:,.0f}.",
 }
