@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import importlib.util
 import multiprocessing
 import os
 import shutil
@@ -104,7 +105,7 @@ class FirstFailure:
 def _test(lib, arguments, pipe):
     os.chdir(ROOT)
     sys.path.insert(0, str(lib))
-    sys.dont_write_bytecode = True
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     with Path(os.devnull).open("w") as sys.stdout:
         pytest.main(["-x", "-p", "no:cacheprovider", *arguments], plugins=[FirstFailure(pipe)])
 
@@ -124,12 +125,18 @@ def passes_untouched(test):
     return not first_failure(ROOT / "lib", test)
 
 
+def _write(path, source):
+    """Python would trust the bytecode of another mutant of the same size and second."""
+    path.write_text(source)
+    Path(importlib.util.cache_from_source(path)).unlink(missing_ok=True)
+
+
 def judge(guard, lib):
     path = lib / "raresum" / guard.module
     source = path.read_text() if path.exists() else ""
     if (changed := mutated(source, guard)) is None:
         return STALE, "there is no such code"
-    path.write_text(changed)
+    _write(path, changed)
     try:
         for test in guard.tests:
             file, _, word = test.partition(":")
@@ -138,7 +145,7 @@ def judge(guard, lib):
                 return verdict, "{}, with {}".format(*failure)
         return SURVIVED, "no test failed"
     finally:
-        path.write_text(source)
+        _write(path, source)
 
 
 def main():

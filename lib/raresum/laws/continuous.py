@@ -193,10 +193,26 @@ class Continuous(Law):
         return self.quantile(hazard + log_difference(0.0, -np.asarray(hazard, float)))
 
     def sample(self, size: Any, rng: np.random.Generator) -> Array:
+        return np.add(*self.sample_from_ends(np.prod(size, dtype=int), rng)).reshape(size)
+
+    @quiet_numpy
+    def sample_from_ends(self, size: int, rng: np.random.Generator) -> Array:
+        """Return draws as two rows that add up: an end, and the gap that floats would round off."""
         shares = [*np.exp([side.log_mass for side in self.sides]), self.cap]
-        *counts, capped = rng.multinomial(np.prod(size, dtype=int), shares / np.sum(shares))
-        parts = [s.frame.x(s.shape.sample(n, rng)) for s, n in zip(self.sides, counts, strict=True)]
-        return rng.permutation(np.concatenate([*parts, np.full(capped, self.upper)])).reshape(size)
+        *counts, capped = rng.multinomial(size, shares / np.sum(shares))
+        parts = [np.tile([[self.upper], [0.0]], capped)]
+        for side, count in zip(self.sides, counts, strict=True):
+            frame, z = side.frame, side.shape.sample(count, rng)
+            past = frame.bounded & (z > 0)
+            gaps = frame.unit * (special.expit(-np.abs(z)) if frame.bounded else np.exp(z))
+            parts.append(np.where(past, [[frame.end], [0.0]], [[frame.start], [0.0]]))
+            parts[-1][1] = np.where(past, -gaps, gaps)
+        return np.hstack(parts).take(rng.permutation(size), axis=1)
+
+    @cached_property
+    def has_far_pole(self) -> bool:
+        """Whether the density is infinite at an end away from 0, where many draws round to it."""
+        return any(map(_has_far_pole, self.whole.pieces))
 
     @quiet_numpy
     def quantile(self, log_odds: Array) -> Array:
@@ -232,7 +248,7 @@ class Continuous(Law):
 class LogNormal(Continuous):
     """The paper's law, whose closed forms are sound and several times faster than a table."""
 
-    flaws = NONE
+    flaws, has_far_pole = NONE, False
 
     @quiet_numpy
     def __init__(self, mu: float, sigma: float) -> None:
@@ -308,7 +324,9 @@ def _why_not_a_law(log_pdf: Curve, support: tuple[float, float], mass: float) ->
 
 def _has_blurred_end(piece: Piece) -> bool:
     """Tell whether rounding hides some of the mass: at a pole away from 0, or a rough stretch."""
+    return bool(piece.density.flaws) or _has_far_pole(piece)
+
+
+def _has_far_pole(piece: Piece) -> bool:
     ends = piece.frame.start, piece.frame.end
-    return bool(piece.density.flaws) or any(
-        end and pole for end, pole in zip(ends, piece.poles, strict=True)
-    )
+    return any(end and pole for end, pole in zip(ends, piece.poles, strict=True))
