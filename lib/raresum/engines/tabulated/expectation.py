@@ -143,10 +143,7 @@ class Expectation:
         found[errors.OVERFLOW] += self._overflow_error()
         accuracy = AVERAGED * self.accuracy.tolerance if self.parts else 1e-14
         found[errors.CANCELLATION] = accuracy * np.expm1(self.log_gross - self.log_abs)
-        return {
-            cause: float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
-            for cause, error in found.items()
-        }
+        return {cause: float(error) if error < np.inf else np.inf for cause, error in found.items()}
 
     def _add_errors(self, part: PieceIntegral, found: dict[str, float]) -> float:
         """Add a piece's errors, and return the share of its integral that rests on the depth."""
