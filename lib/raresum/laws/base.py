@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
@@ -13,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from raresum import progress
 from raresum.diagnostics import AccuracyWarning, warn
-from raresum.engines.lattice.tabulation import table_of
 from raresum.engines.lattice.translation import Branch, Translation
+from raresum.engines.parts import PartTables
 from raresum.engines.protocol import (
     AIM,
     FLOAT_DEPTH,
@@ -25,15 +24,14 @@ from raresum.engines.protocol import (
     Spread,
     Value,
 )
-from raresum.engines.roughness import is_rough
 from raresum.engines.routing import Solver
+from raresum.laws.moments import deficit, integrated_spread
 from raresum.laws.plotting import plot_tails
 from raresum.laws.support import Support
 from raresum.laws.witness import witnessed
 from raresum.numerics import checks
 from raresum.numerics.arrays import EPSILON, Array, quiet_numpy
-from raresum.payoffs import Composed, Excess, Payoff, Power, Tail, as_payoff
-from raresum.tables.atoms import TooRough
+from raresum.payoffs import Excess, Payoff, Tail, as_payoff
 from raresum.tables.builder import Builder
 from raresum.tables.density import MAX_DEPTH
 from raresum.tables.table import Table
@@ -42,7 +40,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_NESTING = 100  # laws within laws. Each level takes a few of Python's 1,000 nested calls
-SHOWN_NESTING = 3
+SHOWN_NESTING = 3  # levels of parts that a `repr` names
+CACHES = "engine", "_tables"  # which a copy or a pickle leaves out
 MOSTLY = 0.9  # a tail that holds most of the law
 SAME_ODDS = 1e-11  # a level this close to the probability of an atom's tail is that probability
 VAGUE_MOMENT = "the moments of one of its parts could not be integrated well"
@@ -57,7 +56,6 @@ class Law(ABC):
     """
 
     _progress: bool | None = None
-
     _aim = AIM
 
     # What each kind of law provides.
@@ -135,26 +133,8 @@ class Law(ABC):
     def spread(self) -> Spread:
         return self.known_spread or self.closed_spread() or self.integrated_spread()
 
-    @quiet_numpy
     def integrated_spread(self) -> Spread:
-        """Ask the engine. A mean that cancels is judged against its two parts."""
-        (above, below), error = self._partial_moments(0.0, 1)
-        if not np.isfinite(mean := float(above - below)):
-            return Spread(mean, np.inf)
-        squares, square_error = self._partial_moments(mean, 2)
-        return Spread(mean, float(squares.sum()), max(error, square_error))
-
-    def _partial_moments(self, centre: float, order: int) -> tuple[Array, float]:
-        """Return E|S - centre|^order above the centre and below it, and their total's error.
-
-        Taken apart, a remote side is searched for, where the other side would hide it.
-        """
-        values, errors = np.zeros((2, 2))
-        for side, gap in enumerate((Excess(centre), _deficit(centre))):
-            if (self.upper > centre, self.lower < centre)[side]:
-                found = self.value_of(Composed(Power(0.0, order), gap.unchecked, [centre]))
-                values[side], errors[side] = found.number, found.error
-        return values, float(np.nansum(values / values.sum() * errors))
+        return integrated_spread(self.value_of, self.extent)
 
     def usable_table(
         self, builder: Builder, low: float = -np.inf, high: float = np.inf, *, fine: bool = True
@@ -165,26 +145,11 @@ class Law(ABC):
         sampler to take it as true. An operation that only moves or adds densities, and reads no
         probability from them, needs none so `fine`.
         """
-        builder = builder.accurate if fine else builder
-        if not self.has_branches:
-            return builder.table(self)
-        # Whether a part is too rough must not depend on what the whole has spent.
-        exact = partial(Builder(builder.accuracy).table, self)
-        table = None if is_rough(self) else self._once(builder.accuracy, exact)
-        table = table or self._once((low, high), partial(table_of, self, low, high))
-        return table or builder.table(self)
-
-    def _once(self, key: Hashable, make: Callable[[], Table]) -> Table | None:
-        if key not in self._tables:
-            try:
-                self._tables[key] = make()
-            except TooRough:
-                self._tables[key] = None
-        return self._tables[key]
+        return self._tables.table(builder.accurate if fine else builder, low, high)
 
     @cached_property
-    def _tables(self) -> dict[Hashable, Table | None]:
-        return {}
+    def _tables(self) -> PartTables:
+        return PartTables(self)
 
     @cached_property
     def engine(self) -> Engine:
@@ -197,9 +162,7 @@ class Law(ABC):
         return law
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in vars(self).items() if key not in ("engine", "_tables")
-        }  # caches
+        return {key: value for key, value in vars(self).items() if key not in CACHES}
 
     def _shown(self, part: Law) -> str:
         """Return a part's `repr`, for this law's own, unless that would grow too long."""
@@ -321,7 +284,7 @@ class Law(ABC):
             return start + self._expect(Excess(start), beside=abs(start) * tail) / tail
         # A start far below 0 would cancel against the excess, so the rest leaves the mean instead.
         rest = self.mean() - (1 - tail) * start
-        return (rest + self._expect(_deficit(start), beside=abs(rest))) / tail
+        return (rest + self._expect(deficit(start), beside=abs(rest))) / tail
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw both tails on a logarithmic axis, and return the Matplotlib axes."""
@@ -438,11 +401,6 @@ class Law(ABC):
         elif not found.error * abs(found.number) <= PROMISE * beside > 0:
             vouch(found.error, found.cause)
         return min(found.number, 1.0) if payoff.is_probability else found.number
-
-
-def _deficit(level: float) -> Payoff:
-    """Return max(level - s, 0)."""
-    return Composed(Excess(-level), np.negative, [level])
 
 
 def vouch(error: float, cause: str) -> None:

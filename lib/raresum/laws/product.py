@@ -12,6 +12,7 @@ from raresum.engines.routing import Solver
 from raresum.engines.smoothing.products import FEW_VALUES, is_crowded, multiply_crowded
 from raresum.engines.tabulated.engine import Tabulated
 from raresum.laws.base import Law, Spread
+from raresum.laws.continuous import Continuous
 from raresum.laws.convert import as_law
 from raresum.laws.empirical import Empirical, constant
 from raresum.laws.mixture import Mixture
@@ -25,7 +26,7 @@ from raresum.tables.fitting import Accuracy
 from raresum.tables.multiplication import multiply
 from raresum.tables.table import Table
 
-NEWTON_STEPS = 5
+NEWTON_STEPS = 5  # each gains two digits or more
 
 
 class Product(Law):
@@ -64,12 +65,13 @@ class Product(Law):
     def table(self, builder: Builder) -> Table:
         first, second = (law.usable_table(builder, fine=False) for law in self.factors)
         if (first.pieces or second.pieces) and (is_crowded(first) or is_crowded(second)):
-            return multiply_crowded(*(law.usable_table(builder) for law in self.factors), builder)
+            first, second = (law.usable_table(builder) for law in self.factors)
+            return multiply_crowded(first, second, builder)
         return multiply(first, second, builder)
 
     def make_engine(self, aim: float) -> Engine:
         for rough, smooth in self.factors, self.factors[::-1]:
-            if rough.has_branches and not smooth.has_atoms and not smooth.has_branches:
+            if rough.has_branches and isinstance(smooth, Continuous) and not smooth.has_atoms:
                 return Solver(self, aim, last=_OverFactor(self, rough, smooth))
         return super().make_engine(aim)
 
@@ -82,7 +84,7 @@ class Product(Law):
 class _TailGiven(Payoff):
     """The chance that s times the `smooth` factor lies above or below x."""
 
-    smooth: Law
+    smooth: Continuous
     x: float
     upper: bool
     closed: bool
@@ -92,7 +94,9 @@ class _TailGiven(Payoff):
         beyond = (self.x < 0) == self.upper if self.x else self.closed
         values = np.full(np.shape(s), float(beyond))
         for own, upper in (s > 0, self.upper), (s < 0, not self.upper):
-            values[own] = (self.smooth.sf if upper else self.smooth.cdf)(self.x / s[own])
+            values[own] = np.exp(
+                (self.smooth.logsf if upper else self.smooth.logcdf)(self.x / s[own])
+            )
         return values
 
     @property
@@ -108,11 +112,14 @@ class _OverFactor(PartialEngine):
 
     product: Product
     rough: Law
-    smooth: Law
+    smooth: Continuous
 
     def log_tail(self, x: Array, *, upper: bool, closed: bool, depth: float) -> Reading:
         found = [self.rough.value_of(_TailGiven(self.smooth, at, upper, closed)) for at in x]
         values, errors = np.array([(one.log_abs, one.error) for one in found]).T
+        # The smooth factor's tails count down to the level of the answer.
+        odds = np.clip(values, -FLOAT_DEPTH, -1)
+        errors += np.maximum(*(self.smooth.engine.quantile(way * odds).errors for way in (-1, 1)))
         return Reading(values, errors, found[errors.argmax()].cause)
 
     @quiet_numpy

@@ -8,11 +8,12 @@ from numpy.polynomial import legendre
 
 from raresum.engines.smoothing.scales import scale_mixture
 from raresum.numerics.arrays import quiet_numpy, subdivide
-from raresum.tables.atoms import NO_ATOMS, Atoms, TooRough, union
+from raresum.numerics.ties import times
+from raresum.tables.atoms import Atoms, TooRough, union
 from raresum.tables.builder import Builder
 from raresum.tables.flaws import NONE, Flaws
 from raresum.tables.multiplication import multiply
-from raresum.tables.table import Piece, Table
+from raresum.tables.table import Loose, Piece, Table
 
 FEW_VALUES = 16  # of a factor, each of which gets a copy of the other factor
 FEW_BREAKS = 40  # with more, the sum of two logarithms is slow to tabulate
@@ -31,17 +32,20 @@ def _breaks(table: Table) -> int:
 @quiet_numpy
 def multiply_crowded(first: Table, second: Table, builder: Builder) -> Table:
     """Multiply two tables that are fine enough for a sampler to take as true."""
-    atoms, densities = (
-        [replace(table, **left_out) for table in (first, second)]
-        for left_out in ({"pieces": ()}, {"atoms": NO_ATOMS})
-    )
-    parts = [multiply(*atoms, builder)]
+    atoms = [Table(table.atoms, doubt=table.doubt) for table in (first, second)]
+    densities = [Table(pieces=table.pieces) for table in (first, second)]
+    parts = [multiply(atoms[0], atoms[1], builder)]
+    for own, other in (first, second), (second, first):
+        if own.loose:
+            ends = times(np.array(own.loose[1:])[:, None], np.array(other.reach))
+            parts.append(Table(loose=Loose(own.loose.log_mass, ends.min(), ends.max())))
     for spread, factor in zip(densities, atoms[::-1], strict=True):
         many = len(factor.atoms) > FEW_VALUES and spread.pieces
         mixed = scale_mixture(spread, factor.atoms, builder.accuracy) if many else None
         parts.append(mixed or multiply(spread, factor, builder))
     if first.pieces and second.pieces:
-        parts.append(_of_densities(*sorted(densities, key=_breaks), builder))
+        smooth, rough = sorted(densities, key=_breaks)
+        parts.append(_of_densities(smooth, rough, builder))
     return builder.mix(parts, np.zeros(len(parts)))
 
 

@@ -24,10 +24,14 @@ NEAR_END = 25.0  # in z: closer to an end that is not 0, a point has too few dig
 
 @quiet_numpy
 def scale_mixture(table: Table, factors: Atoms, accuracy: Accuracy) -> Table | None:
-    """Return the table's density times the factors, unless the copies would hardly overlap.
+    """Return the table's density times the factors, unless one table cannot hold the copies.
 
     A sampler takes the result as true, so the table must be fine.
     """
+    for piece in table.pieces:
+        ends = piece.copies.start, piece.copies.end
+        if any(pole and end.any() for pole, end in zip(piece.poles, ends, strict=True)):
+            return None  # each copy's pole keeps its digits only in a table of its own
     zero = Atoms.single(0.0, factors.log_mass_at(np.zeros(1))[0] + table.log_mass)
     parts, grain = [], grain_of(table)
     for sign in (1, -1):
