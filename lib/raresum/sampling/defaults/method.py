@@ -18,7 +18,7 @@ from raresum.sampling.base import Method
 from raresum.sampling.defaults.mixture import fitted
 from raresum.sampling.defaults.portfolio import MOST_ATOMS, Portfolio, portfolio_of
 from raresum.sampling.defaults.sampler import Guide, PortfolioSampler, batches
-from raresum.sampling.defaults.tilt import Tilting
+from raresum.sampling.defaults.tilting import Tilting
 from raresum.sampling.problem import Problem
 
 MOST_COMMON = 64  # normals. The fit's work grows with the cube of their number

@@ -12,7 +12,7 @@ from raresum.payoffs import Payoff
 from raresum.sampling.base import Draws, PathSampler, Sampler, require_positive
 from raresum.sampling.defaults.mixture import NormalMixture
 from raresum.sampling.defaults.portfolio import Portfolio
-from raresum.sampling.defaults.tilt import Tilting
+from raresum.sampling.defaults.tilting import Tilting
 
 CELLS = 2**17  # atoms times samples that are weighed at once, so that they stay in the cache
 FEW_SAMPLES = 16  # NumPy is slow along so short an axis, and one sample at a time is faster

@@ -1,8 +1,8 @@
-"""Terms with few atoms and one factor, such as defaults, where a normal fit has nothing to grip.
+"""The exponential tilt of the terms, given the common normals.
 
-This is Glasserman and Li's scheme in two steps. Draw the factor from a table of where the payoff
-arises. Given the factor the terms are independent, so tilt their atoms exponentially. One table
-tilts upward and one downward, and a Cauchy factor with no tilt stands behind both.
+By Chernoff's bound, the payoff mostly arises at the sum x where ln|g(x)| less the rate of x is
+largest. The tilt should move the mean there. Each step of the search takes the tilted sum for a
+binomial with the same range, mean and variance, which it is for equal loans.
 """
 
 from collections.abc import Sequence
@@ -11,180 +11,92 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raresum.laws.base import Law
-from raresum.laws.dependence.terms import Correlated
-from raresum.laws.scores import atoms_of, steps_of
-from raresum.numerics.arrays import Array, log_difference, log_sum, quiet_numpy
-from raresum.sampling.base import Draws, Sampler
-from raresum.sampling.lines.questions import Question, require_positive
-from raresum.tables.atoms import Atoms
+from raresum.engines.saddle.points import Points, tilted_sum
+from raresum.numerics.arrays import EPSILON, Array, quiet_numpy
+from raresum.payoffs import Payoff
+from raresum.sampling.defaults.portfolio import Portfolio
 
-CELLS = 2**16  # atoms in a chunk, so that its arrays stay in the cache
-FACTORS = np.linspace(-38, 38, 153)  # a first look, as far as floats go
-TABLE = 96  # cells of the factor
-NEGLIGIBLE = 25.0  # in the logarithm of the mass, below the largest
-TILTS = 48
-CAUCHY = 0.03
-MOST_ATOMS = 64  # a law with more is smooth enough for a fitted normal
-LOG_ROOT_TAU = float(np.log(2 * np.pi) / 2)
+SCAN = np.concatenate([np.linspace(0, 1, 8193), np.geomspace(1e-7, 1, 512)])  # shares of the range
+NOTABLE = 0.5  # nats: a change in the payoff that earns a level of its own
+MOST_LEVELS = 48
+NEARBY = np.array([-2, -1, -0.5, 0, 0.5, 1, 2])[:, None]  # further levels, in deviations
+SETTLED = 0.3  # deviations: a step this short would save a tenth of the variance
+MOST_STEPS = 12
+TINY = 1e-300
 
 
-class Group(NamedTuple):
-    """Equal terms with equal loadings."""
+class Tilt(NamedTuple):
+    """For each sample: the tilt, ln E[exp(tilt × sum)], and about ln E|g| given the normals."""
 
-    rows: list[int]
-    loading: float
-    atoms: Atoms
-
-
-class Guide(NamedTuple):
-    """A law of the factor that is uniform within cells, and the tilt at their edges."""
-
-    edges: Array
-    log_masses: Array
-    tilts: Array
+    tilt: Array
+    cumulant: Array
+    log_value: Array
 
 
-def groups_of(terms: Correlated) -> list[Group]:
-    """Return the terms in groups, or none if this sampler does not suit them."""
-    if terms.loadings is None or any(law.has_density for law in terms.terms):
-        return []
-    atoms = {law: atoms_of(law) for law in dict.fromkeys(terms.terms)}
-    rows: dict[tuple[Law, float], list[int]] = {}
-    for row, (law, loading) in enumerate(zip(terms.terms, terms.loadings.round(13), strict=True)):
-        rows.setdefault((law, loading), []).append(row)
-    groups = [
-        Group(own, loading, listed)
-        for (law, loading), own in rows.items()
-        if (listed := atoms[law]) is not None and len(listed) <= MOST_ATOMS
-    ]
-    return groups if len(groups) == len(rows) else []
-
-
-class TiltSampler(Sampler):
-    name = "factor-tilting"
-    resolution = 1e-9
+class Tilting:
+    """It tilts upward if `side` is 1, and downward if it is -1. Sums start from the lowest."""
 
     @quiet_numpy
-    def __init__(self, groups: Sequence[Group], question: Question) -> None:
-        self.groups, self.question = tuple(groups), question
-        most = max(group.atoms.values.size for group in groups)
-        # Arrays run over atoms, then groups, then samples. Atoms of no mass pad the shorter laws.
-        self.values = np.stack([_padded(g.atoms.values, most) for g in groups], 1)[..., None]
-        self.scores = np.stack([_padded(_scores(g), most + 1) for g in groups], 1)[..., None]
-        self.loadings = np.array([[group.loading] for group in groups])
-        self.counts = np.array([len(group.rows) for group in groups])
-        self.chunk = max(CELLS // self.values.size, 64)
-
-        guides = [self._guide(side) for side in (1, -1)]
-        totals = np.array([log_sum(guide.log_masses) for guide in guides])
-        kept = np.flatnonzero(totals > totals.max() - NEGLIGIBLE)
-        self.guides = [guides[k] for k in kept]
-        self.log_total = log_sum(totals) - np.log1p(-CAUCHY)
-
-    def draw(self, size: int, rng: np.random.Generator) -> Draws:
-        _, log_weights, signs = self._sample(size, rng)
-        return Draws(log_weights, signs, log_weights)
-
-    def paths(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return the terms, one sample to a row, and the logarithms of their weights."""
-        tallies, log_weights, signs = self._sample(size, rng)
-        require_positive(signs)
-        terms = np.empty((size, self.counts.sum()))
-        for index, group in enumerate(self.groups):
-            drawn = np.tile(self.values[:, index, 0], size).repeat(tallies[:, index].ravel())
-            terms[:, group.rows] = rng.permuted(drawn.reshape(size, -1), axis=1)
-        return terms, log_weights
+    def __init__(self, portfolio: Portfolio, payoff: Payoff, side: int) -> None:
+        self._portfolio, self._payoff, self.side = portfolio, payoff, side
+        step = portfolio.units.step if portfolio.units.whole else 1e-9 * portfolio.span
+        jumps = (payoff.jumps - portfolio.lower)[:, None] + np.array([-step, 0, step])
+        levels = np.unique(self._possible(np.append(SCAN * portfolio.span, jumps)))
+        logs = self._log_payoff(levels)
+        grades = np.floor(logs / NOTABLE)
+        changes = np.concatenate([[True], grades[1:] != grades[:-1], [True]])
+        kept = np.flatnonzero((changes[1:] | changes[:-1]) & (logs > -np.inf))
+        kept = kept[
+            np.unique(np.linspace(0, kept.size - 1, min(kept.size, MOST_LEVELS), dtype=int))
+        ]
+        self._levels, self._logs = levels[kept, None], logs[kept, None]
 
     @quiet_numpy
-    def _sample(
-        self, size: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, Array, Array | None]:
-        """Return how often each atom came up in each group, the log-weights and the signs."""
-        factors, chosen = self._factors(size, rng)
-        log_masses = self._log_masses(factors)
-        tilts = [np.interp(factors, guide.edges, guide.tilts) for guide in self.guides]
-        chances = self._tilted(log_masses, np.choose(chosen, [*tilts, np.zeros(size)]))[0]
-        tallies = rng.multinomial(self.counts, chances.T)
-        sums = np.einsum("sga,ag->s", tallies, self.values[..., 0])
+    def __call__(self, terms: Sequence[Points]) -> Tilt:
+        size, side = terms[0].log_masses.shape[-1], self.side
+        tilt, low, high = np.zeros(size), np.zeros(size), np.full(size, np.inf)
+        for step in range(MOST_STEPS):
+            cumulant, mean, variance = tilted_sum(terms, tilt)
+            if not step:
+                start = self._possible(mean)
+            wanted, log_value = self._best(tilt, cumulant, mean, variance, start)
+            deviation = np.sqrt(variance) + self._portfolio.least_gap / 2
+            unsettled = np.abs(wanted - tilt) * deviation > SETTLED
+            if not unsettled.any() or step == MOST_STEPS - 1:
+                break
+            own, wanted = side * tilt, side * wanted
+            low, high = np.where(wanted > own, [own, high], [low, own])
+            wanted = np.where((low < wanted) & (wanted < high), wanted, (low + high) / 2)
+            tilt = np.where(unsettled, side * wanted, tilt)
+        # Only a share of the tilted sums is near enough to the level to count.
+        return Tilt(tilt, cumulant, log_value - np.log1p(5 * np.abs(tilt) * deviation) / 2)
 
-        log_density = -np.log(np.pi / CAUCHY * (1 + factors**2))
-        for guide, tilt in zip(self.guides, tilts, strict=True):
-            cells = np.searchsorted(guide.edges, factors, "right")
-            log_cells = np.pad(guide.log_masses, 1, constant_values=-np.inf)[cells]
-            log_cells -= self.log_total + np.log(guide.edges[1] - guide.edges[0])
-            log_tilt = tilt * sums - self._tilted(log_masses, tilt)[1]
-            log_density = np.logaddexp(log_density, log_cells + log_tilt)
-        log_abs, signs = self.question.log_abs(sums[None])
-        return tallies, log_abs - factors**2 / 2 - LOG_ROOT_TAU - log_density, signs
+    def _best(
+        self, tilt: Array, cumulant: Array, mean: Array, variance: Array, start: Array
+    ) -> tuple[Array, Array]:
+        """Return the tilt for the best level on this side of `start`, and the logarithm there."""
+        span, gap = self._portfolio.span, self._portfolio.least_gap
+        near = np.vstack([start, self._possible(mean + NEARBY * np.sqrt(variance))])
+        x = np.vstack([near, self._levels.repeat(mean.size, 1)])
+        logs = np.vstack([self._log_payoff(near), self._logs.repeat(mean.size, 1)])
+        share = np.clip(mean / span, TINY, 1 - EPSILON)
+        trials = np.fmin(np.fmax(span * share / variance * span * (1 - share), 1), span / gap)
+        rates = special.rel_entr(x / span, share) + special.rel_entr(1 - x / span, 1 - share)
+        logs -= np.maximum(tilt * x - cumulant + trials * rates, 0)
+        logs[self.side * x < self.side * start] = -np.inf
+        best = logs.argmax(0), np.arange(mean.size)
+        # No tilt reaches an end of the range.
+        goal = np.clip(x[best], gap / 4, span - gap / 4) / span
+        wanted = tilt + (special.logit(goal) - special.logit(share)) * trials / span
+        return np.where(x[best] == start, 0, self.side * np.maximum(self.side * wanted, 0)), logs[
+            best
+        ]
 
-    def _factors(self, size: int, rng: np.random.Generator) -> tuple[Array, np.ndarray]:
-        """Return factors, and the guide that each came from: one past the last for the Cauchy."""
-        chances = [np.exp(guide.log_masses - self.log_total) for guide in self.guides]
-        cells = np.searchsorted(np.cumsum(chances), rng.random(size))
-        chosen, cells = np.divmod(cells, TABLE)
-        factors, within = rng.standard_cauchy(size), rng.random(size)
-        for index, guide in enumerate(self.guides):
-            inside = guide.edges[cells] + within * (guide.edges[1] - guide.edges[0])
-            factors = np.where(chosen == index, inside, factors)
-        return factors, chosen
+    def _possible(self, sums: Array) -> Array:
+        units = self._portfolio.units
+        sums = np.rint(sums / units.step) * units.step if units.whole else sums
+        return sums.clip(0, self._portfolio.span)
 
-    def _log_masses(self, factors: Array) -> Array:
-        """Return the logarithms of the atoms' masses, given each factor."""
-        own = np.sqrt(1 - self.loadings**2).clip(1e-12)
-        scores = (self.scores - self.loadings * factors) / own
-        tails = special.log_ndtr(-abs(scores))
-        low, high = tails[:-1], tails[1:]
-        straddles = (scores[:-1] < 0) & (scores[1:] >= 0)
-        one_side = log_difference(np.maximum(low, high), np.minimum(low, high))
-        return np.where(straddles, np.log1p(-np.exp(low) - np.exp(high)), one_side)
-
-    def _tilted(self, log_masses: Array, tilts: Array | float) -> tuple[Array, Array]:
-        """Return the tilted masses, and the cumulant function of the sum."""
-        logs = log_masses + self.values * tilts
-        top = logs.max(0)
-        masses = np.exp(logs - top)
-        totals = masses.sum(0)
-        return masses / totals, self.counts @ (top + np.log(totals))
-
-    def _guide(self, side: int) -> Guide:
-        heights, _ = self._heights(FACTORS, side)
-        near = np.flatnonzero(heights >= heights.max() - NEGLIGIBLE)
-        ends = FACTORS[np.clip([near[0] - 1, near[-1] + 1], 0, FACTORS.size - 1)]
-        edges = np.linspace(ends[0], ends[1], TABLE + 1)
-        heights, tilts = self._heights(edges, side)
-        return Guide(
-            edges, np.maximum(heights[1:], heights[:-1]) + np.log(edges[1] - edges[0]), tilts
-        )
-
-    def _heights(self, factors: Array, side: int) -> tuple[Array, Array]:
-        """Return Chernoff's estimate of the payoff's log-density at each factor, and its tilt."""
-        gaps = np.diff(self.values, axis=0)
-        gap, span = gaps[gaps > 0].min(), self.counts @ gaps.sum((0, 2))
-        tilts = side * np.append(0, np.geomspace(0.1 / span, 60 / gap, TILTS))
-        log_masses, means, costs = self._log_masses(factors), [], []
-        for tilt in tilts:
-            masses, cumulant = self._tilted(log_masses, tilt)
-            means.append(self.counts @ (masses * self.values).sum(0))
-            costs.append(tilt * means[-1] - cumulant)
-        steps = np.linspace(0, tilts.size - 1, 16 * tilts.size)
-        fine_tilts, fine_means, fine_costs = (
-            np.array([np.interp(steps, np.arange(tilts.size), row) for row in np.transpose(table)])
-            for table in (tilts[:, None], means, costs)
-        )
-        # The payoff may live on single values, or on an end of the range that no tilt reaches.
-        lower, upper = self.values[[0, -1], :, 0] @ self.counts
-        rounded = lower + gap * np.rint((fine_means - lower) / gap)
-        fine_means = np.where(fine_means > upper - gap / 2, upper, rounded)
-        log_abs = self.question.log_abs(fine_means.reshape(1, -1))[0].reshape(fine_means.shape)
-        heights = np.nan_to_num(log_abs, nan=-np.inf, neginf=-np.inf) - fine_costs
-        return heights.max(1) - factors**2 / 2, fine_tilts[0, heights.argmax(1)]
-
-
-def _scores(group: Group) -> Array:
-    """Return the scores between which a term takes each of its values."""
-    return np.concatenate([[-np.inf], steps_of(group.atoms.log_masses), [np.inf]])
-
-
-def _padded(values: Array, size: int) -> Array:
-    return np.pad(values, (0, size - values.size), "edge")
+    def _log_payoff(self, sums: Array) -> Array:
+        logs = np.log(np.abs(self._payoff.unchecked(self._portfolio.lower + sums)))
+        return np.where(logs < np.inf, logs, -np.inf)
