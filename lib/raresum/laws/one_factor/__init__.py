@@ -7,12 +7,15 @@ of that for an ordinary sum.
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, Engine
+from raresum.engines.smoothing.table import smoothed
+from raresum.engines.smoothing.tails import RoughLaw
 from raresum.laws.base import Law, Spread
 from raresum.laws.continuous import LogNormal
 from raresum.laws.dependence.terms import Correlated, as_vectors
@@ -22,13 +25,14 @@ from raresum.laws.one_factor.engine import FactorSolver
 from raresum.laws.one_factor.given import Conditionals
 from raresum.laws.one_factor.mixing import mixed_table
 from raresum.laws.one_factor.pointed import Groups
-from raresum.laws.one_factor.rigid import RigidEngine
+from raresum.laws.one_factor.rigid import RigidEngine, rigid_atoms
 from raresum.laws.one_factor.unseen import UnseenPayoff
 from raresum.laws.product import Product
 from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, Indices, quiet_numpy
 from raresum.numerics.ties import plus
 from raresum.payoffs import Power
+from raresum.tables.atoms import NO_ATOMS, TooRough
 from raresum.tables.builder import Builder
 from raresum.tables.table import Table
 
@@ -124,12 +128,29 @@ class OneFactor(Law):
         return Spread(mean, float(np.exp(found.values[0])), max(error, found.errors[0]))
 
     def table(self, builder: Builder) -> Table:
-        if self._given.rigid:
-            raise ValueError(
-                "a sum with a correlation of 1 or -1 to its common factor cannot be part of "
-                "another law"
-            )
-        return mixed_table(self._given, builder)
+        if not self._given.free and (atoms := rigid_atoms(self._given)):
+            return Table(atoms)
+        if not self._given.rigid and not self._is_large:
+            with suppress(TooRough):
+                return mixed_table(self._given, builder)
+        return self._smoothed
+
+    @property
+    def _is_large(self) -> bool:
+        return isinstance(self.engine, FactorSolver) and self.engine.is_large
+
+    @cached_property
+    def _smoothed(self) -> Table:
+        """A table from the sum's own tails, where none can be mixed from those given the factor."""
+        units, tails = self._given.units, (self.read_tail, self.read_tail)
+
+        def quantile(log_odds: Array) -> Array:
+            return self.engine.quantile(log_odds).values
+
+        step = units.step * units.whole
+        return smoothed(
+            RoughLaw(self.support(), self.has_atoms, *tails, quantile, NO_ATOMS, step, units.origin)
+        )
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         factor, total = rng.standard_normal(size), np.zeros(size)

@@ -38,11 +38,11 @@ class FactorSolver(Solver):
         self._law, self._given, points = law, given, given.points
         self._tables = FactorEngine(law, given, saddle=False)
         ways, steps = points.log_outcomes if points.is_atoms else (np.inf, np.inf)
-        self._is_large = np.inf > min(ways, steps) > MANY_SUMS and len(given.free) > FEW_GROUPS
+        self.is_large = np.inf > min(ways, steps) > MANY_SUMS and len(given.free) > FEW_GROUPS
         # A few atoms that lie far apart keep the transform alive.
         is_sparse = ways < min(FEW_WAYS, steps - 1)
         is_small = min(ways, steps) < FEW_STEPS and len(given.free) <= SOME_GROUPS
-        self._engines = [] if self._is_large else [self._tables]
+        self._engines = [] if self.is_large else [self._tables]
         if points.are_faithful and not (is_sparse or is_small):
             self._engines.insert(0, FactorEngine(law, given, saddle=True))
 
@@ -54,7 +54,7 @@ class FactorSolver(Solver):
             return infinite
         if isinstance(payoff, Excess):
             return super().expectation(payoff)
-        if self._is_large and len(self._given.free) > MOST_GROUPS:
+        if self.is_large and len(self._given.free) > MOST_GROUPS:
             raise ValueError(
                 f"for more than {MOST_GROUPS} unequal correlated terms of atoms, Sum gives tails, "
                 "quantiles and shortfalls. For another payoff, use estimate(terms, payoff)"

@@ -11,12 +11,13 @@ from raresum.laws.base import Law
 from raresum.laws.one_factor.averaging import FAR_OUT, REACH
 from raresum.laws.one_factor.given import Conditionals
 from raresum.laws.one_factor.inversion import invert_tails
-from raresum.laws.scores import HUGE, log_normal_mass
+from raresum.laws.scores import HUGE, atoms_of, log_masses_between, log_normal_mass, steps_of
 from raresum.laws.shapes import ODDS_TOLERANCE
 from raresum.numerics.arrays import Array, Indices, log_sum, log_sum_by, quiet_numpy
 from raresum.numerics.quadrature import integrate
 from raresum.numerics.ties import TIE, past_ties, plus
 from raresum.payoffs import Payoff
+from raresum.tables.atoms import Atoms
 from raresum.tables.density import MAX_DEPTH
 
 NARROWEST = 2.0**-34  # the width to which the factor's crossing of a level is pinned down
@@ -26,6 +27,18 @@ BULK = 8.0  # within this factor, a payoff must be a number
 LEAP = 1e3  # a sum that moves by so many times what its slope explains has jumped
 
 FLAT = "terms that move against each other keep the sum too near to this value"
+
+
+def rigid_atoms(given: Conditionals) -> Atoms | None:
+    """Return the sum of such terms only, if each is atoms that can be listed."""
+    steps = [np.empty(0)]
+    for law, loading in given.rigid:
+        if (atoms := atoms_of(law)) is None:
+            return None
+        steps.append(loading * steps_of(atoms.log_masses))
+    edges = np.unique(np.concatenate(steps))
+    inside = np.concatenate([edges[:1] - 1, (edges[1:] + edges[:-1]) / 2, edges[-1:] + 1])
+    return Atoms.gathered(plus(*given.rigid_totals(inside)), log_masses_between(edges))
 
 
 class RigidEngine(Engine):
