@@ -76,6 +76,12 @@ class SaddleEngine(Engine):
         share = np.exp(log_part - log_abs) if log_abs > -np.inf else 0.0
         return Value(1.0, float(log_abs), float(error * share), LUMPY)
 
+    @quiet_numpy
+    def parts(self, x: float, *, closed: bool) -> tuple[Array, float, str]:
+        """Return E[X; S > x] for each distinct term X, with the tail's error and its cause."""
+        log_tail, error = self._upper.read(np.array([x]), TAIL, np.array([closed]))
+        return np.exp(log_tail) * self._upper.term_means(x, closed), float(error[0]), LUMPY
+
     def _outward(self, x: Array, order: int, closed: np.ndarray) -> tuple[Array, Array]:
         """Read each x on its own side of the mean."""
         values, errors = np.empty((2, x.size))
@@ -93,6 +99,7 @@ class _Side:
 
     def __init__(self, terms: Sequence[Points], units: Units, aim: float) -> None:
         self._terms, self._units, self._aim = terms, units, aim
+        self._step = units.step * units.whole
         self._rungs: dict[float, tuple[float, float]] = {}
         self._lines: dict[float, Line] = {}
         self._top, self._log_top, self._last_gap = np.inf, -np.inf, 0.0
@@ -109,29 +116,38 @@ class _Side:
 
     def read(self, x: Array, order: int, closed: np.ndarray) -> tuple[Array, Array]:
         """Return the logarithms of a density, a tail or a stop-loss, and their relative errors."""
-        units, first = self._units, x
-        if units.whole:
-            steps = units.inward(x)
-            first = units.outward(np.where(closed, np.ceil(steps), np.floor(steps) + 1))
-        # Past the last atom but one, only the top is left.
+        first, last = self._first(x, closed)
+        last &= order != DENSITY
         room = np.where(self.is_top(x), 0, self._top - x)
-        last = (past_ties(first, False) > self._top - self._last_gap) & (order != DENSITY)
         reached = (room > 0) | (closed & (room == 0))
         values = self._log_top + np.log(np.maximum(room, 0) if order == EXCESS else 1.0 * reached)
         errors = np.zeros(x.size)
 
-        step = units.step * units.whole
         tilts = np.zeros(x.size)
-        tilts[~last] = [self._tilt(at) for at in (first[~last] - step / 2).tolist()]
+        tilts[~last] = [self._tilt(at) for at in (first[~last] - self._step / 2).tolist()]
         for tilt in np.unique(tilts[~last]).tolist():
             if tilt not in self._lines:
                 if len(self._lines) >= KEPT_LINES:
                     self._lines.clear()
-                self._lines[tilt] = Line(self._terms, tilt, step)
+                self._lines[tilt] = Line(self._terms, tilt, self._step)
             own = tilts == tilt
             found = self._lines[tilt].integral(x[own], order, (first - x)[own], self._aim / 10)
             values[own], errors[own] = found
         return np.minimum(values, 0) if order == TAIL else values, errors
+
+    def term_means(self, x: float, closed: bool) -> Array:
+        """Return each distinct term's mean given the tail that has just been read."""
+        (first,), (last,) = self._first(np.array([x]), np.array([closed]))
+        if last:
+            return np.concatenate([points.values.max(0) for points in self._terms])
+        return self._lines[self._tilt(first - self._step / 2)].term_means(first)
+
+    def _first(self, x: Array, closed: np.ndarray) -> tuple[Array, np.ndarray]:
+        """Return where each tail starts, and whether it can hold only the top atom."""
+        if self._step:
+            steps = self._units.inward(x)
+            x = self._units.outward(np.where(closed, np.ceil(steps), np.floor(steps) + 1))
+        return x, past_ties(x, False) > self._top - self._last_gap
 
     @cached_property
     def _first_tilt(self) -> float:

@@ -73,6 +73,20 @@ class Line:
         values = np.fmax(values, errors)  # a value that is lost in its error is at most about that
         return np.log(values) + self._cumulant - self._tilt * (x + ahead), errors / values
 
+    def term_means(self, x: float) -> Array:
+        """Return each distinct term's mean given the tail from x on, once that has been read."""
+        frequencies = self._spacing * np.arange(self._transform.shape[1])
+        weights = self._transform[0] * self._kernel(frequencies, 1, np.zeros(1))[0]
+        weights *= np.exp(-1j * (x - self._mean) * frequencies) * np.where(frequencies, 1, 0.5)
+        means = []
+        for points in self._terms:
+            masses, mean = points.masses(self._tilt), np.zeros(points.copies.size)
+            for frequency, weight in zip(frequencies, weights, strict=True):
+                waves = masses * np.exp(1j * frequency * points.values)
+                mean += (weight * (waves * points.values).sum(0) / waves.sum(0)).real
+            means.append(mean / weights.sum().real)
+        return np.concatenate(means)
+
     def _sum(self, offsets: Array, order: int, ahead: Array, nodes: int) -> tuple[Array, Array]:
         """Return the integrals over so many nodes, and their absolute errors, in tilted units."""
         if (known := self._transform.shape[1]) < nodes:

@@ -74,6 +74,11 @@ class Pointed:
             terms.append(Points(np.column_stack(values), log_masses, self._copies[own], True))
         return terms
 
+    def in_order(self, each: Array) -> Array:
+        """Put numbers for the terms from the order of the points to that of the groups."""
+        places = np.concatenate([*(stack.places for stack in self._stacks), self._others])
+        return each[places.argsort()]
+
     def in_bulk(self, factor: float) -> list[Points]:
         return self.at(factor, BULK)
 
