@@ -84,6 +84,8 @@ def _cheapest(problem: Problem, plan: Plan) -> tuple[Method, Sampler]:
         inverses = sum(not isinstance(law, LogNormal) for law in set(problem.laws))
         naive_cost = naive_samples * size + INVERSE_COST * inverses
         flex_cost = FLEX_TERM_COST * sampler.pilot * size + FLEX_TABLE_COST * len(sampler.nodes)
-        if naive_cost < flex_cost and 2 * naive_samples < plan.max_samples:
+        # Flawed tables are slow and poor guides, as where the poles of two terms meet.
+        is_better = naive_cost < flex_cost or sampler.forecast.error > COARSEST
+        if is_better and 2 * naive_samples < plan.max_samples:
             return Naive(), NaiveSampler(problem, sampler.forecast)
     return flex, sampler
