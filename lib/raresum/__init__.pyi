@@ -5,6 +5,7 @@ from raresum import fading as fading
 from raresum.diagnostics import AccuracyWarning as AccuracyWarning
 from raresum.diagnostics import ConvergenceWarning as ConvergenceWarning
 from raresum.diagnostics import RareSumWarning as RareSumWarning
+from raresum.estimation.allocation import allocate as allocate
 from raresum.estimation.estimate import estimate as estimate
 from raresum.estimation.result import Estimate as Estimate
 from raresum.estimation.ruin import ruin_probability as ruin_probability
