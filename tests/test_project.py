@@ -8,6 +8,8 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from raresum.study.pipeline.notebooks import shipped_notebooks
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
@@ -44,3 +46,19 @@ def test_readme_gives_the_stored_verdicts():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for verdict, rows in pd.read_csv(ROOT / "data/claims.csv").groupby("verdict"):
         assert f"| {verdict} | {', '.join(map(str, rows['claim']))} |" in readme
+
+
+def test_readme_gives_the_stored_range_of_gains():
+    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    outage = pd.read_csv(ROOT / "data/outage_threshold.csv")
+    variances = outage.pivot(index="threshold_db", columns="method", values="relative_variance")
+    for rival in ("hrt", "hrt-tuned"):
+        gains = variances[rival] / variances["hrt-soc"]
+        least, most = (f"{float(f'{gain:.2g}'):,g}" for gain in (gains.min(), gains.max()))
+        assert f" {least} to {most} times" in readme
+
+
+def test_readme_calls_each_notebook_by_its_own_title():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for number, notebook in enumerate(shipped_notebooks(), 1):
+        assert f"[{number}. {notebook.title}](notebooks/{notebook.path.name})" in readme
