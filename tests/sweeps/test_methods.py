@@ -108,6 +108,13 @@ def test_the_error_bars_of_the_value_and_the_variance_are_honest():
         assert abs(scores.std() - 1) < 4 / np.sqrt(2 * 60)
 
 
+def test_the_error_bar_of_a_variance_is_wide_where_few_weights_carry_it():
+    axes = {"x": np.linspace(10, 20, 40), "n": [2]}
+    table = rs.sweep(erlang, axes, methods=[noisy("lognormal", 60.0)], rtol=0.05, rng=1).table
+    held = abs(table["relative_variance"] - 60) < 1.96 * table["relative_variance_stderr"]
+    assert held.mean() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / 40)
+
+
 @pytest.mark.seeds
 @pytest.mark.filterwarnings("ignore::raresum.AccuracyWarning")
 @pytest.mark.parametrize("shape", ["hits", "lognormal", "gamma"])

@@ -40,6 +40,7 @@ CHECKED_RTOL = 0.05  # a run goes at least this far, which shows a bias of a fif
 SHORT_RUN = 2**16  # samples that tell the cost of one, where the tolerance is out of reach
 LONG_RUN = 2**20  # samples that confirm a gap, or that measure a variance which is out of reach
 WITNESSES = 400  # a variance that rests on fewer samples is uncertain by 5%, and gets a short run
+FEW_WITNESSES, WIDEST = 100, 6  # with these, the bar mostly holds for lognormal weights too
 GROWTH = 8  # the most by which one round multiplies the samples
 LEAST_VARIANCE = 1e-3  # the recursion for a second moment resolves no less
 
@@ -266,6 +267,8 @@ def _sampled_variance(moments: Moments, value: float | None) -> tuple[float, flo
     """Return the variance over the squared value, or else the squared mean, and its error."""
     variance = moments.relative_variance
     spread = math.sqrt(max(1 / moments.witnesses - 1 / moments.size, 0))
+    # Where a few weights carry the variance, larger ones are unseen, and the fourth moment is low.
+    spread *= min(1 + FEW_WITNESSES / moments.witnesses, WIDEST)
     if value is None:
         return variance, variance * math.hypot(spread, 2 * math.sqrt(variance / moments.size))
     variance *= (_mean(moments) / value) ** 2
