@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
@@ -166,11 +166,11 @@ def _thin(axis: Axis, style: Style) -> None:
     gap = GAP * style.points / 72 * axis.axes.figure.dpi / 2
     boxes: dict[float, Bbox] = {}
     for place in sorted(ticks, key=lambda place: -ticks[place].get_text().count("\n")):
-        box = ticks[place].get_window_extent().padded(gap if axis.axis_name == "x" else 0)
+        box = ticks[place].get_window_extent().padded(gap if isinstance(axis, XAxis) else 0)
         if not any(box.overlaps(other) for other in boxes.values()):
             boxes[place] = box
     if len(boxes) < len(ticks) and _are_names(ticks):
-        for label in ticks.values() if axis.axis_name == "x" else []:
+        for label in ticks.values() if isinstance(axis, XAxis) else []:
             label.set(rotation=35, ha="right", rotation_mode="anchor")
     elif len(boxes) < len(ticks):
         texts = [ticks[place].get_text() for place in sorted(boxes)]

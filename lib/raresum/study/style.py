@@ -19,7 +19,10 @@ __all__ = ["GREY", "INK", "METHODS", "RC", "WIDTH", "Look", "in_style", "styled"
 Arguments = ParamSpec("Arguments")
 
 WIDTH = 6.5  # inches: the text width of a one-column journal page
-RC = Style(WIDTH, 3.7, 10, SERIF).rc | {"axes.labelsize": 10.5, "legend.fontsize": 9.5}
+RC: dict[Any, Any] = Style(WIDTH, 3.7, 10, SERIF).rc | {
+    "axes.labelsize": 10.5,
+    "legend.fontsize": 9.5,
+}
 DRAWINGS: dict[str, Callable[..., Figure]] = {}  # all that are `styled`, by module:name
 
 _style: ContextVar[Style | None] = ContextVar("style", default=None)

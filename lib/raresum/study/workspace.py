@@ -145,11 +145,13 @@ class Workspace:
         The result of `sweep` or of its `solve` needs none. Without it, any other column counts as
         one that a rerun must repeat.
         """
-        if isinstance(table, Sweep):
-            table, columns = table.table, {**usual_columns(table.table), **(columns or {})}
-        elif not isinstance(table, pd.DataFrame):
+        if isinstance(table, pd.DataFrame):
+            columns = usual_columns(table) if columns is None else columns
+        elif isinstance(table, Sweep):
+            columns = {**usual_columns(table.table), **(columns or {})}
+            table = table.table
+        else:
             raise TypeError(f"table must be a sweep or a DataFrame, not {type(table).__name__}")
-        columns = usual_columns(table) if columns is None else columns
         record = TableRecord(description=description, columns=_documented(table, columns))
         path = self._file(table_path(_checked(name)))
         table.to_csv(path, index=False, lineterminator="\n")

@@ -33,7 +33,7 @@ def labelled(methods: Any) -> dict[str, Method | None]:
 def _label(method: Method, methods: Sequence[Method | None]) -> str:
     """Return its name, with the settings in which it differs from others of that name."""
     namesakes = [other for other in methods if other and other.name == method.name]
-    settings = (
+    settings: dict[str, Any] = (
         {f.name: getattr(method, f.name) for f in fields(method)} if is_dataclass(method) else {}
     )
     telling = [

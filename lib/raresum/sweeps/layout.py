@@ -25,7 +25,7 @@ WORD = re.compile(r"(?:\\\$|\$[^$]*\$| (?=dB\b|\(\d+\)|[=×] )|(?<= =) |\S)+")
 
 def size_of(artist: Artist) -> Any:
     assert artist.figure is not None
-    return artist.get_window_extent().size / artist.figure.dpi
+    return np.array(artist.get_window_extent().size) / artist.figure.dpi
 
 
 def wrapped(text: str, room: float, font: FontProperties, figure: Figure) -> str:
@@ -86,8 +86,8 @@ def legend_below(
     bottom = axes.xaxis.get_tightbbox()
     drop = max(axes.bbox.y0 - bottom.y0, 0) / figure.dpi if bottom else 0
     across = figure.transFigure if whole_width else axes.transAxes
-    place = blended_transform_factory(across, axes.transAxes)
-    place += ScaledTranslation(0, -drop, figure.dpi_scale_trans)
+    shift = ScaledTranslation(0, -drop, figure.dpi_scale_trans)
+    place = blended_transform_factory(across, axes.transAxes) + shift
 
     def make(*entries: Any, **options: Any) -> Legend:
         options |= {"frameon": False, "handlelength": HANDLE, "borderaxespad": 0.2}

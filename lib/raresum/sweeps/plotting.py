@@ -90,7 +90,7 @@ def check_columns(table: pd.DataFrame, x: str, y: str) -> None:
     axes = axes_of(table)
     if x not in [*axes, "method"]:
         raise ValueError(f"x must be one of the axes, {', '.join(axes)}, not {x!r}")
-    numbers = [c for c in table if c not in [*axes, "note"] and _is_number(table[c])]
+    numbers = [c for c in table.columns if c not in [*axes, "note"] and _is_number(table[c])]
     if y not in numbers:
         hint = "" if compares_methods(table) else ". Variances and costs need methods=[...]"
         raise ValueError(f"y must be one of {', '.join(numbers)}, not {y!r}{hint}")

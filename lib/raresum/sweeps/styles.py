@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from raresum.sweeps.looks import COLORS, INK
 
@@ -49,7 +50,7 @@ class Style:
             "axes.formatter.use_mathtext": True,
             "axes.grid": True,
             "axes.linewidth": 0.7 * stroke,
-            "axes.prop_cycle": mpl.rcsetup.cycler(color=COLORS[:5]),
+            "axes.prop_cycle": cycler(color=COLORS[:5]),
             "axes.spines.right": False,
             "axes.spines.top": False,
             "figure.constrained_layout.use": True,

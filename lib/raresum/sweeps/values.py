@@ -107,7 +107,7 @@ def _tails(law: Law, points: Sequence[Point]) -> dict[int, Answer]:
             batches["sf" if payoff.upper else "cdf"][index] = payoff.threshold
         elif isinstance(payoff, Above) and not law.has_atoms:
             batches["sf"][index] = payoff.threshold
-    found = {}
+    found: dict[int, Answer] = {}
     for tail, thresholds in batches.items():
         with collected() as notes:
             try:

@@ -63,7 +63,7 @@ def _by_method(table: pd.DataFrame, axis: str) -> str:
             own = own.set_index(axis).reindex(places)
             marked = own["extrapolated"].eq(True) & (quantity == "seconds")
             values = zip(own[quantity], marked, strict=True)
-            label = METHODS[method].label if method in METHODS else str(method)
+            label = METHODS[str(method)].label if method in METHODS else str(method)
             digits = 3 if quantity == "samples" else 2
             rows.append(
                 [escaped(label), *(number(v, digits) + r"\rlap{$^*$}" * m for v, m in values)]
@@ -77,7 +77,9 @@ def _by_method(table: pd.DataFrame, axis: str) -> str:
 def _plain(table: pd.DataFrame) -> str:
     """Every column, but that those with one value stand below the table."""
     table = table.dropna(axis="columns", how="all")
-    fixed = [name for name in table if len(table) > 1 and table[name].nunique(dropna=False) == 1]
+    fixed = [
+        name for name in table.columns if len(table) > 1 and table[name].nunique(dropna=False) == 1
+    ]
     shown = table.drop(columns=fixed if len(fixed) < table.shape[1] else [])
     lengths = {name: shown[name].dropna().map(lambda v: len(str(v))).max() for name in shown}
     long = {name: length**0.5 for name, length in lengths.items() if length > LONG_TEXT}
@@ -89,7 +91,9 @@ def _plain(table: pd.DataFrame) -> str:
         return "r" if is_numeric_dtype(shown[name]) and not is_bool_dtype(shown[name]) else "l"
 
     rows = [[cell(value) for value in row] for row in shown.itertuples(index=False)]
-    top = tabular([escaped(heading(name)) for name in shown], map(align, shown), rows)
+    top = tabular(
+        [escaped(heading(name)) for name in shown.columns], map(align, shown.columns), rows
+    )
     settings = "; ".join(f"{heading(name)}: {_short(table[name].iloc[0])}" for name in fixed)
     return top + (footnote("", f"{settings}.") if fixed else "")
 
