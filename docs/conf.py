@@ -4,7 +4,9 @@ import shutil
 from importlib import metadata
 from pathlib import Path
 
-from raresum.study.publishing import extension
+import vl_convert
+
+from raresum.study.publishing import extension, markup
 
 project = "raresum"
 release = metadata.version("raresum")
@@ -46,12 +48,15 @@ mathjax_path = "tex-svg-full.js"
 mathjax3_config = {"options": {"enableMenu": False}}
 
 
-def copy_mathjax(app, error):
+def copy_scripts(app, error):
     package = metadata.distribution("sphinx-mathjax-offline")
     script = package.locate_file(f"sphinx-mathjax-offline/static/mathjax/{mathjax_path}")
     if error is None:
         shutil.copyfile(script, Path(app.outdir, "_static", mathjax_path))
+        vega = vl_convert.javascript_bundle(vl_version="5.21")  # for the explorer, offline too
+        private = f"(() => {{{vega}\n}})();"  # its short names would clash with Sphinx's
+        Path(app.outdir, "_static", markup.VEGA_FILE).write_text(private, encoding="utf-8")
 
 
 def setup(app):
-    app.connect("build-finished", copy_mathjax)
+    app.connect("build-finished", copy_scripts)

@@ -20,12 +20,13 @@ pytestmark = pytest.mark.site
 ROOT = Path(__file__).parents[3]
 RESULTS = Path(os.environ.get("RARESUM_RESULTS", ROOT))
 SCREENSHOTS = ROOT / "build" / "screenshots"
+PANELS = ("concat_0_concat_0", "concat_0_concat_1", "concat_1")  # as Vega-Lite names them
 
 INSPECT = r"""async () => {
     await window.MathJax?.startup?.promise;
     const all = selector => [...document.querySelectorAll(selector)];
     const prose = document.querySelector("article").cloneNode(true);
-    prose.querySelectorAll("pre, code, mjx-container").forEach(node => node.remove());
+    prose.querySelectorAll("pre, code, script, mjx-container").forEach(node => node.remove());
     return {
         links: all("a[href]").map(link => link.href),
         ids: all("[id]").map(node => node.id),
@@ -167,9 +168,42 @@ def test_each_notebook_has_its_download_and_numbered_captions(site, browser):
             page.goto((site / f"notebooks/{name}.html").as_uri())
             download = page.locator("a[download]").first.get_attribute("href")
             captions = page.locator("figcaption").all_inner_texts()
+            assert not page.locator(".figure-caption").count(), "each caption shows once"
         original = RESULTS / f"notebooks/{name}.ipynb"
         assert (site / "notebooks" / download).read_bytes() == original.read_bytes()
         assert [caption[:7] for caption in captions] == ["Figure "] * len(record.figures)
+
+
+def test_each_slider_changes_the_panels_that_depend_on_it(site, browser):
+    def panels():
+        return [page.locator(f".explorer g.{name}_group").first.inner_html() for name in PANELS]
+
+    with browser.new_page() as page:
+        page.goto((site / "notebooks/03_forward_estimation.html").as_uri())
+        page.locator(".explorer svg").wait_for()
+        assert page.locator(".explorer input[type=range]").count() == 4
+        for name in ("threshold_db", "sigma_db", "mesh", "method"):
+            before, slider = panels(), page.locator(f".explorer input[name={name}]")
+            slider.press("ArrowRight" if name == "threshold_db" else "ArrowLeft")
+            page.evaluate(
+                "() => new Promise(done => setTimeout(() => requestAnimationFrame(done)))"
+            )
+            after = panels()
+            assert all(old != new for old, new in zip(before, after, strict=True)), name
+            assert all(panel.count("<path") > 5 for panel in after), name
+    assert sum(path.stat().st_size for path in site.glob("data/explorer_*.csv")) < 2e6
+
+
+def test_solutions_are_folded_until_they_are_asked_for(site, browser):
+    for path in sorted(site.glob("notebooks/0[1-5]*.html")):
+        with browser.new_page() as page:
+            page.goto(path.as_uri())
+            solutions = page.locator(".tag_hide-cell").all()
+            assert len(solutions) >= 2
+            for solution in solutions:
+                assert not any(code.is_visible() for code in solution.locator("pre").all())
+                solution.locator("summary").click()
+                assert solution.locator("pre").first.is_visible()
 
 
 def test_the_inspection_finds_each_kind_of_fault(site, browser, tmp_path):

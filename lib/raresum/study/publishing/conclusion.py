@@ -1,23 +1,38 @@
-"""The study's conclusion in plain sentences, each computed from the stored tables."""
+"""Whether the paper stands, in plain sentences that are each computed from the stored tables."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
-from raresum.study.paper.wording import listed, rounded
-from raresum.study.publishing import wording
-from raresum.study.publishing.results import Results
+import pandas as pd
 
-TOPICS = {False: "probabilities and variances", True: "computing time"}
-RIVALS = {
-    "naive": "plain Monte Carlo",
-    "hrt": "the paper's constant twist",
-    "hrt-tuned": "the best constant twist",
-    "exp-twist": "exponential twisting",
+from raresum.study.paper.wording import listed, spread
+from raresum.study.publishing import scorecard, wording
+from raresum.study.publishing.results import Results
+from raresum.study.publishing.scorecard import Score
+
+OUTCOMES = {
+    scorecard.GOOD: "We reproduce {}.",
+    scorecard.CONDITIONAL: "For {}, the times hold only in a program with suitable costs.",
+    scorecard.OPEN: "On {} we give no verdict, since it turns on what the paper leaves open.",
+    scorecard.BAD: "We find {} to fail, in part or in whole.",
+    scorecard.SILENT: "This run cannot judge {} in the paper's setting.",
 }
 
 
+def headline(results: Results) -> str:
+    tones = [Score.of(claim).tone for claim in results.claims]
+    judged = [tone for tone in tones if tone != scorecard.SILENT]
+    if not judged:
+        return "These results do not say whether the paper stands."
+    scope = "The paper" if len(judged) == len(tones) else "As far as this run tests it, the paper"
+    if failed := judged.count(scorecard.BAD):
+        return f"{scope} {'does not stand' if 2 * failed > len(judged) else 'stands in part'}."
+    if set(judged) == {scorecard.GOOD}:
+        return f"{scope} stands."
+    return f"{scope} stands, with conditions: we refute none of its claims outright."
+
+
 def conclusion(results: Results) -> str:
-    return " ".join([*_samples(results), *_verdicts(results)])
+    return " ".join([*verdicts(results), *gains(results)])
 
 
 def caveats(results: Results, stored: Results) -> list[str]:
@@ -39,37 +54,35 @@ def caveats(results: Results, stored: Results) -> list[str]:
     return notes
 
 
-def _verdicts(results: Results) -> Iterator[str]:
-    if not results.claims:
-        yield "These results hold no verdicts on the paper's claims."
+def verdicts(results: Results) -> Iterator[str]:
+    scores = [Score.of(claim) for claim in results.claims]
+    if not scores:
         return
-    yield f"We tested {len(results.claims)} of the paper's claims."
-    for about_time, topic in TOPICS.items():
-        groups = defaultdict(list)
-        for claim in results.claims:
-            if ("time" in claim["kind"]) == about_time:
-                groups[claim["verdict"]].append(claim["claim"])
-        counts = [
-            f"“{verdict}” for {len(numbers)} ({wording.claims(numbers)})"
-            for verdict, numbers in sorted(groups.items(), key=lambda group: -len(group[1]))
-        ]
-        if counts:
-            yield f"On {topic}, the verdict is {listed(counts)}."
+    yield f"We tested {len(scores)} of the paper's claims."
+    for tone, outcome in OUTCOMES.items():
+        if numbers := [score.claim for score in scores if score.tone == tone]:
+            yield outcome.format(f"{len(numbers)} ({wording.claims(numbers)})")
+    timed = [s.holds_on_our_clock for s in scores if s.clock and s.tone != scorecard.SILENT]
+    if timed:
+        held = timed.count(True)
+        verb = "holds" if held == 1 else "hold"
+        yield f"On our own clock, {held} of the {len(timed)} claims about time {verb}."
 
 
-def _samples(results: Results) -> Iterator[str]:
-    if (table := results.table("outage_threshold")) is None:
+def gains(results: Results) -> Iterator[str]:
+    """The range of the method's gain over all the outages, with the conditions that it has."""
+    tables = [
+        t for name in ("outage_threshold", "outage_terms") if (t := results.table(name)) is not None
+    ]
+    if not tables:
         return
-    rarest = table[table["threshold_db"] == table["threshold_db"].min()].set_index("method")
-    samples, ours = rarest["samples"], rarest.loc["hrt-soc"].to_dict()
-    yield (
-        f"For the rarest radio outage, whose probability is {rounded(ours['probability'])}, the "
-        f"paper's method needs {rounded(ours['samples'], 2)} samples to reach a relative error of "
-        f"{wording.percent(ours['tolerance'])}."
+    samples = pd.concat(
+        table.pivot_table("samples", ["terms", "threshold_db"], "method") for table in tables
     )
-    gains = (
-        f"{wording.times(ours['samples'], samples[method])} than {name}"
-        for method, name in RIVALS.items()
-        if method in samples
-    )
-    yield f"That is {listed(gains)}."
+    ours = pd.concat(tables).query("method == 'hrt-soc'")
+    if ratios := wording.against(samples, ["hrt", "hrt-tuned"], "fewer samples", "more samples"):
+        yield (
+            f"For outages of probability {spread(ours['probability'])}, and on a mesh of "
+            f"{spread(ours['mesh'])} cells with linear interpolation, the paper's method needs "
+            f"{ratios}."
+        )

@@ -8,7 +8,7 @@ from typing import Self
 from raresum.study.errors import InputError
 from raresum.study.pipeline.manifest import MANIFEST_PATH
 from raresum.study.publishing.commit import commit_of
-from raresum.study.publishing.conclusion import caveats, conclusion
+from raresum.study.publishing.conclusion import caveats, conclusion, headline
 from raresum.study.publishing.results import Results
 
 SOURCE = (
@@ -26,6 +26,7 @@ class Edition:
     results: Results
     files: dict[str, Path]  # each under its path in a checkout that holds these results
     commit: str
+    headline: str
     conclusion: str
     caveats: list[str]
 
@@ -34,7 +35,15 @@ class Edition:
         results = Results(folder)
         files = _result_files(results) | _source_files(checkout)
         notes = caveats(results, stored=Results(checkout))
-        return cls(checkout, results, files, commit_of(checkout), conclusion(results), notes)
+        return cls(
+            checkout,
+            results,
+            files,
+            commit_of(checkout),
+            headline(results),
+            conclusion(results),
+            notes,
+        )
 
     @property
     def has_own_results(self) -> bool:

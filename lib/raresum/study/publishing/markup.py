@@ -1,10 +1,14 @@
 """Pieces of HTML for the site. All text that comes from the results is escaped here."""
 
+import json
 import re
 from html import escape
+from typing import Any
 
 from raresum.study.publishing.results import NumberedFigure, notebook_number
 from raresum.study.records import figure_path, table_path
+
+VEGA_FILE = "vega.js"
 
 
 def text(plain: str) -> str:
@@ -32,6 +36,17 @@ def figure(shown: NumberedFigure, root: str = "", *extra_links: str) -> str:
         f'<img src="{image}" alt="{escape(shown.caption)}"></a>'
         f"<figcaption><b>Figure {shown.number}.</b> {text(shown.caption)}"
         f"<br>{' · '.join(links)}</figcaption></figure>"
+    )
+
+
+def explorer(spec: dict[str, Any], root: str) -> str:
+    """A Vega-Lite chart, drawn by the script that `docs/conf.py` puts into the site."""
+    code = json.dumps(spec).replace("<", "\\u003c")  # so that no text in it can end the script
+    options = '{renderer: "svg", actions: false}'
+    return (
+        f'<div class="explorer"></div><script src="{root}_static/{VEGA_FILE}"></script><script>'
+        f"vegaEmbed(document.currentScript.parentNode.firstElementChild, {code}, {options})"
+        "</script>"
     )
 
 

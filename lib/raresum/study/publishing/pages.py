@@ -9,6 +9,7 @@ from html import escape
 import nbformat
 from nbformat.v4 import new_markdown_cell, new_output
 
+from raresum.study.explorer.chart import MIME_TYPE
 from raresum.study.publishing import markup
 from raresum.study.publishing.edition import Edition
 from raresum.study.publishing.listings import listing_path
@@ -57,11 +58,15 @@ def notebook_page(text: str, name: str, edition: Edition) -> str:
         if cell.cell_type == "markdown":
             cell.source = markdown_page(cell.source, name, edition)
         cell.source = NBVAL_MARK.sub("", cell.source)
-        if "outputs" in cell:  # a figure gets a caption with links, in place of its plain one
+        if "outputs" in cell:  # a figure gets one caption, with links, in place of its two
+            cell.source = _without_captions(cell.source)
             cell.outputs = [output for output in cell.outputs if not _is_caption(output)]
         for place, output in enumerate(cell.get("outputs", [])):
             if PRINTED_COLUMNS.search(output.get("text", "")):
                 cell.metadata["tags"] = sorted({*cell.metadata.get("tags", []), "columns"})
+            if spec := output.get("data", {}).get(MIME_TYPE):
+                html = markup.explorer(spec, _root(name))
+                cell.outputs[place] = new_output("display_data", {"text/html": html})
             caption = output.get("metadata", {}).get("image/png", {}).get("alt")
             if figure := next((each for each in figures if each.caption == caption), None):
                 figures.remove(figure)
@@ -88,14 +93,31 @@ def _is_caption(output: nbformat.NotebookNode) -> bool:
     return 'class="figure-caption"' in output.get("data", {}).get("text/html", "")
 
 
+def _without_captions(code: str) -> str:
+    """Leave out the caption from each call of `study.figure` or `study.plot`."""
+    shorter = code
+    for call in ast.walk(_parsed(code)):
+        if isinstance(call, ast.Call) and ast.unparse(call.func) in ("study.figure", "study.plot"):
+            named = [keyword.value for keyword in call.keywords if keyword.arg == "caption"]
+            for caption in named or call.args[3:]:
+                if not isinstance(caption, ast.Name) and (
+                    text := ast.get_source_segment(code, caption)
+                ):
+                    shorter = shorter.replace(text, '"(the caption below)"')
+    return shorter
+
+
+def _parsed(code: str) -> ast.Module:
+    try:
+        return ast.parse(code)
+    except SyntaxError:  # an IPython magic
+        return ast.Module([], [])
+
+
 def _imported_files(node: nbformat.NotebookNode) -> Iterator[str]:
     """The paths that the modules of each `from a import b` would have, were they ours."""
-    for cell in node.cells:
-        try:
-            statements = ast.parse(cell.source).body if cell.cell_type == "code" else []
-        except SyntaxError:  # an IPython magic
-            continue
-        for statement in statements:
+    for cell in (cell for cell in node.cells if cell.cell_type == "code"):
+        for statement in _parsed(cell.source).body:
             if isinstance(statement, ast.ImportFrom) and statement.module:
                 path = "lib/" + statement.module.replace(".", "/")
                 yield f"{path}.py"

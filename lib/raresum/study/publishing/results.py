@@ -1,6 +1,7 @@
 """A folder of results as the site and the report read it, whichever version of raresum wrote it."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -11,10 +12,15 @@ import pandas as pd
 
 from raresum.study.parameters import Parameters
 from raresum.study.pipeline.manifest import Manifest
+from raresum.study.pipeline.notebooks import shipped_notebooks
 from raresum.study.records import table_path
 from raresum.study.workspace import read_table
 
-CLAIM_COLUMNS = ["claim", "kind", "statement", "paper", "ours", "verdict", "rule", "measured"]
+CLAIM_COLUMNS = [
+    *("claim", "kind", "section", "figures", "statement", "paper_number", "our_number", "verdict"),
+    *("robust", "decided_by", "robustness", "outside_setting", "paper", "ours", "rule"),
+    *("measured", "holds_as_measured"),
+]
 
 
 @dataclass(frozen=True)
@@ -57,13 +63,21 @@ class Results:
     def table(self, name: str) -> pd.DataFrame | None:
         return read_table(self.folder / table_path(name)) if self.source_of(name) else None
 
+    def told(self, name: str, tell: Callable[[pd.DataFrame], str]) -> str | None:
+        """What a table says, or None if it is absent or lacks a column, as an older one may."""
+        try:
+            return None if (table := self.table(name)) is None else tell(table)
+        except KeyError:
+            return None
+
     @cached_property
     def claims(self) -> list[dict[str, str]]:
         """The rows of the claims table as text, with "" for what it lacks."""
-        if (table := self.table("claims")) is None:
+        if not self.source_of("claims"):
             return []
-        cells = table.reindex(columns=CLAIM_COLUMNS).astype(object).fillna("")
-        return [dict(zip(CLAIM_COLUMNS, map(str, row), strict=True)) for row in cells.to_numpy()]
+        table = pd.read_csv(self.folder / table_path("claims"), dtype=str, keep_default_na=False)
+        cells = table.reindex(columns=CLAIM_COLUMNS, fill_value="")
+        return [dict(zip(CLAIM_COLUMNS, row, strict=True)) for row in cells.to_numpy()]
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -77,6 +91,8 @@ class Results:
     def changed(self) -> dict[str, Any]:
         """The parameters that do not have their default."""
         defaults = _defaults()
+        for notebook in shipped_notebooks():  # one of them has keys of its own
+            defaults = notebook.defaults | defaults
         return {key: value for key, value in self.parameters.items() if value != defaults.get(key)}
 
 
