@@ -6,22 +6,28 @@ The facts reach Typst as JSON strings, which it never reads as markup or code.
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import count
 from pathlib import Path
 from typing import Any, cast
 
 import typst
 
-from raresum.study.paper.verdicts import MEANINGS
 from raresum.study.paper.wording import listed
+from raresum.study.publishing.conclusion import gains
 from raresum.study.publishing.edition import Edition
 from raresum.study.publishing.findings import findings
+from raresum.study.publishing.readings import reading
 from raresum.study.publishing.results import NumberedFigure, Results, notebook_number
+from raresum.study.publishing.scorecard import COLOURS, GLOSSARY, Score, key_to
 from raresum.study.records import figure_path
 
 REPORT_FILE = "report.pdf"
 TEMPLATE = Path(__file__).with_name("report.typ")
 REFERENCES = Path(__file__).with_name("references.bib")
 PAPER_FIGURES = [str(number) for number in range(1, 11)]
+# The tables whose figures follow the paper's, in the report's order.
+SHOWN = ("claim_choices", "block_approximations", "flex_time_tolerance")
 
 
 def report(edition: Edition) -> bytes:
@@ -39,30 +45,43 @@ def report(edition: Edition) -> bytes:
 
 def _facts(edition: Edition) -> dict[str, Any]:
     results = edition.results
-    verdicts = {claim["verdict"] for claim in results.claims}
+    paper = [figure for figure in results.figures if figure.number in PAPER_FIGURES]
+    found = dict(findings(results))
+    own = {
+        name: figure
+        for name in SHOWN
+        if name in found
+        for figure in results.figures
+        if name in figure.tables
+    }
+    numbers = count(len(PAPER_FIGURES) + 1)
     return {
         "commit": edition.commit,
+        "headline": edition.headline,
         "conclusion": edition.conclusion,
+        "gains": " ".join(gains(results)),
         "caveats": edition.caveats,
         "parameters": {key: _setting(value) for key, value in results.parameters.items()},
         "software": _software(results),
-        "figures": [_figure(each) for each in results.figures if each.number in PAPER_FIGURES],
-        "claims": results.claims,
-        "meanings": {word: MEANINGS[word] for word in MEANINGS if word in verdicts},
+        "figures": [_figure(f, f.number) | {"reading": reading(f, results)} for f in paper],
+        "own-figures": {name: _figure(f, str(next(numbers))) for name, f in own.items()},
+        "scores": [asdict(Score.of(claim)) for claim in results.claims],
+        "colours": COLOURS,
+        "key": key_to(results.claims),
+        "glossary": GLOSSARY,
         "rules": _rules(results),
-        "findings": {
-            name: {"finding": finding, "figure": figure and _figure(figure)}
-            for name, finding, figure in findings(results)
-        },
+        "open": [[c["claim"], c["robustness"]] for c in results.claims if c["robust"] == "False"],
+        "findings": found,
     }
 
 
-def _figure(figure: NumberedFigure) -> dict[str, str]:
+def _figure(figure: NumberedFigure, number: str) -> dict[str, str]:
+    elsewhere = f", Figure {figure.number}" if figure.number != number else ""
     return {
         "path": "/" + figure_path(figure.name, "pdf"),
-        "number": figure.number,
+        "number": number,
         "caption": figure.caption,
-        "notebook": notebook_number(figure.notebook),
+        "source": f"Notebook\N{NO-BREAK SPACE}{notebook_number(figure.notebook)}{elsewhere}.",
     }
 
 

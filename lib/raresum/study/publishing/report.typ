@@ -32,38 +32,68 @@
   table.header(table.hline(stroke: 0.7pt), ..heads, table.hline(stroke: 0.4pt)),
   ..cells, table.hline(stroke: 0.7pt))
 
-// A figure keeps the number that it has in the notebooks. Its caption stands beside it.
-#let shown(figure, width: 65%) = block(breakable: false, above: 0.7em, below: 0.7em, grid(
-  columns: (width, 1fr), column-gutter: 1em, align: left + horizon,
+// A figure's caption stands beside it, and under that what the figure shows.
+#let shown(figure, width: 64%) = block(breakable: false, above: 0.9em, below: 0.9em, grid(
+  columns: (width, 1fr), column-gutter: 1.2em, align: left + horizon,
   image(figure.path, width: 100%, alt: figure.caption),
-  par(justify: false, leading: 0.45em, text(size: 8.5pt)[
-    *Figure #figure.number.* #told(figure.caption) #text(fill: grey)[Notebook~#figure.notebook.]
-  ]),
+  {
+    set par(justify: false, leading: 0.48em)
+    par(text(size: 8.5pt)[
+      *Figure #figure.number.* #told(figure.caption) #text(fill: grey, figure.source)
+    ])
+    par(text(size: 9.8pt, told(figure.at("reading", default: ""))))
+  },
 ))
 
-// Our finding from one table, if these results hold that table.
-#let finding(table) = if table in facts.findings { told(facts.findings.at(table).finding) }
-#let figure-of(table, ..options) = {
-  let figure = facts.findings.at(table, default: (figure: none)).figure
-  if figure != none { shown(figure, ..options) }
+// Our finding from one table, and its figure, if these results hold that table.
+#let finding(table) = told(facts.findings.at(table, default: ""))
+#let figure-of(table, ..options) = if table in facts.own-figures {
+  shown(facts.own-figures.at(table), ..options)
 }
+#let verdict(words, tone) = box(fill: rgb(facts.colours.at(tone)), radius: 2pt,
+  inset: (x: 2.5pt, y: 1pt), outset: (y: 1.2pt), strong(told(words)))
 
 #align(center)[
-  #text(size: 17pt, weight: "bold")[A replication of state-dependent \ importance sampling for sums]
+  #text(size: 15pt, weight: "bold")[A replication of state-dependent importance sampling for sums]
 
   The raresum developers \
   #text(size: 8.5pt, fill: grey)[Built from commit #facts.commit]
 ]
 
-#block(inset: (x: 1.2cm, y: 0.4em))[
-  *Summary.* Ben Amar, Ben Rached, Haji-Ali and Tempone @paper estimate very small expectations of a
-  sum of independent random variables, by importance sampling that is steered with optimal control.
-  We implemented their method from the text alone, and redrew their ten figures.
-  #told(facts.conclusion) We are not the paper's authors, and had neither their code nor their data,
-  so a disagreement may lie on our side.
+#block(inset: (y: 0.2em))[
+  #set text(size: 10pt)
+  *#told(facts.headline)* Ben Amar, Ben Rached, Haji-Ali and Tempone @paper estimate very small
+  expectations of a sum of independent random variables, by importance sampling that is steered with
+  optimal control. We implemented their method and redrew their ten figures.
+  #told(facts.conclusion) We are not the paper's authors. We worked from its text on arXiv
+  (#link("https://arxiv.org/abs/2201.01340")[2201.01340]) alone, so a disagreement may lie on our side.
 
   #if facts.caveats.len() > 0 [*About this run.* #told(facts.caveats.join(" "))]
 ]
+
+= The scorecard
+
+#if facts.scores == () [These results hold no verdicts.] else {
+  show table: set text(size: 7.8pt)
+  set table(inset: (x: 3pt, y: 3pt))
+  set table.cell(breakable: false)
+  ruled((auto, 1fr, 13%, 23%, 25%), ([], [Claim], [The paper], [We find], [Verdict]),
+    ..facts.scores.map(score => (
+      strong(score.claim),
+      [#told(score.statement) #box(text(fill: grey, score.place))],
+      told(score.paper),
+      told(score.ours),
+      {
+        verdict(score.verdict, score.tone)
+        let notes = (score.robustness, score.clock).filter(note => note != "")
+        if notes != () { text(size: 7.3pt, fill: grey)[\ #told(notes.join(". ")).] }
+      },
+    )).intersperse(table.hline(stroke: 0.3pt + luma(200))).flatten())
+
+  set text(size: 8.5pt)
+  par(for (word, tone, meaning) in facts.key [#verdict(word, tone) #told(meaning) ])
+  par(for (term, meaning) in facts.glossary [*#told(term):* #told(meaning). ])
+}
 
 = The question
 
@@ -83,11 +113,14 @@ in decibels (dB): a value of $x$ dB is $10^(x slash 10)$.
   link fails if the signal-to-interference-plus-noise ratio (SINR) is at most $gamma$. So
   $g(s) = P(X_0 <= gamma (s + eta))$, which is smooth and rises with $s$.
 
+#let term-of(problem) = {
+  let (law, mean, sigma) = ("_law", "_mean_db", "_sigma_db").map(key => p.at(problem + key))
+  if law != "" [The law #raw(law)] else [#mean dB and #sigma dB]
+}
 #ruled((auto, 1fr, 1fr), ([Setting of this run], [Outage], [SINR]),
   [Terms, $N$], [#p.outage_terms\; or #p.outage_term_counts at $gamma$ = #p.outage_fixed_threshold_db dB],
   p.sinr_terms,
-  [Mean and spread of a term], [#p.outage_mean_db dB and #p.outage_sigma_db dB],
-  [#p.sinr_mean_db dB and #p.sinr_sigma_db dB],
+  [Mean and spread of a term], term-of("outage"), term-of("sinr"),
   [Mean and spread of $X_0$; noise], [],
   [#p.sinr_signal_mean_db dB and #p.sinr_signal_sigma_db dB; #p.sinr_noise_db dB],
   [Threshold, $gamma$], [#p.outage_thresholds_db dB], [#p.sinr_thresholds_db dB],
@@ -132,34 +165,31 @@ Figures 1 to 10 follow the paper's, in its order. Figures 1 to 5 treat the outag
 #for figure in facts.figures { shown(figure) }
 #if facts.figures == () [These results hold none of them.]
 
-= The verdicts
+= Behind the verdicts
 
 Code computes each verdict from the stored tables. It splits a claim into the parts that the paper's
-sentence asserts, and applies one rule to all parts of a kind. A claim about time depends on the
-implementation, through the _cost ratio_ $T_b slash T_f$ of the time to solve for one twist to the time
-to draw one sample. So our own clock, which the table also reports, does not decide it.
+sentence asserts, and applies one rule to all parts of a kind. #told(facts.rules)
 
-*The rules.* #told(facts.rules)
+*Our choices.* The paper does not say how it interpolates $u$ between the nodes, and gives none of its
+rivals in full. So we judge each claim under three interpolations and three versions of the closest
+rival, and never pick the one that fits.
+#if facts.open != () [These verdicts change with a choice:]
 
-#for (word, meaning) in facts.meanings [*#upper(word.first())#word.slice(1):* #told(meaning) ]
+#for (claim, reason) in facts.open [- *Claim #claim.* #told(reason)
+]
 
-#if facts.claims == () [These results hold no verdicts.] else {
-  show table: set text(size: 8.2pt)
-  set table.cell(breakable: false)
-  ruled((auto, 31%, 1fr, 14%), ([], [The paper's claim], [What we find], [Verdict]),
-    ..facts.claims.map(claim => (
-      strong(claim.claim),
-      [#told(claim.statement) \ #text(fill: grey, told(claim.paper))],
-      [#told(claim.ours) #if claim.measured != "" {
-        text(fill: grey)[\ _Our clock:_ #told(claim.measured)]
-      }],
-      strong(claim.verdict),
-    )).intersperse(table.hline(stroke: 0.3pt + luma(200))).flatten())
-}
+*Time.* A claim about time rests on the paper's program, through the cost ratio $T_b slash T_f$. So
+our own clock does not decide it, and we ask instead which costs would bear it out.
+#finding("claim_choices")
 
-#finding("claim_parts")
+#figure-of("claim_choices", width: 68%)
 
-#figure-of("claim_parts", width: 78%)
+*Why aggregation costs variance.* The aggregate method makes two approximations. It bounds the
+sum of a block's hazards by the hazard of its sum, and gives that sum a lognormal law with the same
+mean and variance. #finding("block_approximations") Too large a hazard makes a strong twist look
+costly, so the method twists too little. #finding("block_equation")
+
+#figure-of("block_approximations", width: 68%)
 
 = What we filled in
 
@@ -180,31 +210,44 @@ twists, so none can bias an estimate, though each can change a variance.
 
 *The baselines are our reconstructions.* The paper gives none of them in full, and we did not have
 the papers that introduce them. We built each from its known idea, tested it against reference
-values, and made it as fast as we could. A mismatch with a baseline's figure in the paper therefore
+values, and made it as fast as we could. Their further versions are recalled from those papers, and
+not checked against them. A mismatch with a baseline's figure in the paper therefore
 says little against the paper. We add HRT with the _best_ constant twist, which the paper does not try.
 
 = Beyond the paper
+
+*Other families.* The paper states its recursion for any family of changes of measure, and tries one.
+We ran it on two more. #finding("soc_families")
 
 *Near-zero variance.* A twist has one parameter, so it cannot take the shape of the ideal sampling
 law, which is $|g(S_N)|$ times the terms' joint density. Our sampler, flex-soc, tabulates the densities
 of partial sums and follows that law closely. Its weights use the true densities, so an error in a
 table costs variance and causes no bias. #finding("flex_time_tolerance")
 
-#figure-of("flex_time_tolerance")
+#figure-of("flex_time_tolerance", width: 68%)
 
 *Any law, without sampling.* The same tables give tails, quantiles and expectations directly, with
 relative accuracy in both tails. A term may be discrete, signed, capped or a list of observed values,
 and sums, random sums, mixtures and products of laws are laws again. So the study also answers
 questions that the paper only names. #finding("link_designs") #finding("risk_capital")
 
-#figure-of("link_designs")
-
 *Dependent and vector terms.* The paper leaves vector terms open, because its mesh grows exponentially
-with the dimension. We join the terms by a Gaussian copula, search for the most likely ways in which
+with the dimension. We join the terms by a copula, search for the most likely ways in which
 the event can happen, and fit a sampling law around each. Drawn one coordinate at a time, such a law
 is a linear feedback control that needs no mesh. #finding("dependence_outage")
 
-#figure-of("dependence_outage")
+= Conclusion
+
+#told(facts.headline) Its algorithm can be rebuilt from the text, and its estimates are unbiased.
+#told(facts.gains) So the size of the gain says as much about the baseline as about the control.
+
+A claim about time compares two programs as well as two methods. It carries over only to a program
+with similar costs, and the scorecard says which costs those are. To settle the open verdicts, we
+would need the authors' interpolation and their code for the rivals.
+
+The recursion is worth more than the one family that the paper gives it. It takes any law and any
+payoff, which the specialised rivals do not. A next study can try a family of its own in a few
+lines, and notebook 11 shows how.
 
 = Reproducing this report
 
