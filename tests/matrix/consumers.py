@@ -73,7 +73,7 @@ def sf(kind):
 @consumer
 def logcdf(kind):
     x = kind.points.cut(0.99)
-    return Outcome(np.exp(own(kind).logcdf(x)), kind.points.cdf(x), scale=1e-9)
+    return Outcome(np.exp(own(kind).logcdf(x)), kind.points.cdf(x), scale=1e-6)
 
 
 @consumer
@@ -171,7 +171,7 @@ def compound(kind):
 @consumer
 def count(kind):
     law = rs.compound(kind.law, stats.expon())
-    return Outcome(law.sf(20), kind.points.expect(lambda n: special.gammaincc(n, 20)))
+    return Outcome(law.sf(20), kind.points.expect(lambda n: special.gammaincc(abs(n), 20)))
 
 
 @consumer

@@ -259,3 +259,23 @@ def test_an_answer_does_not_depend_on_other_questions():
     x, used = np.array([450.0, 700, 701, 1500]), year()
     used.isf([0.3, 1e-9])
     assert used.sf(x[::-1])[::-1].tolist() == [year().sf(one) for one in x]
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        rs.layer(stats.lognorm(2, scale=10), deductible=2500),
+        rs.product(stats.lognorm(3), stats.expon()),
+        stats.lognorm(12),
+        stats.lomax(1.5),
+        stats.weibull_min(0.1),
+        rs.product(-1, stats.invgamma(0.7)),
+    ],
+)
+def test_a_heavy_tail_keeps_its_mass_between_far_landmarks(claim):
+    total, alone = on_lattice(rs.Sum([claim, 0])), rs.Sum([claim])
+    levels = 10.0 ** -np.array([3, 6, 8, 11, 15, 25])
+    if alone.upper > 0:
+        assert total.sf(alone.isf(levels)) == close(levels)
+    else:
+        assert total.cdf(alone.ppf(levels)) == close(levels)

@@ -18,6 +18,7 @@ NARROWEST = 1e-11  # relative to its place: the nodes of a narrower panel run to
 TINIEST = 1e-290  # the narrowest panel beside 0
 PARTS = 4  # into which a panel is split
 MORE_PANELS = 8000  # the most that one refinement adds, since noise would take any number
+GRADE = 64.0  # the most by which a first panel is wider than its neighbour
 BATCH = 2048  # panels evaluated at once
 
 _GAUSS, WEIGHTS = legendre.leggauss(16)
@@ -215,5 +216,15 @@ def spanning(log_f: Curve, lower: float, upper: float, hints: Array) -> GaussPan
         else:
             gaps = (np.ptp(inner) or abs(start) or 1.0) * ladder
             edges.append(start + way * gaps[gaps < 1 / TINIEST])
-    points = np.unique(np.concatenate(edges))
+    points = _graded(np.unique(np.concatenate(edges)))
     return GaussPanels.on(TiltedCurve(log_f), points[:-1], points[1:]).resolved(keep_all=True)
+
+
+def _graded(points: Array) -> Array:
+    """Add edges so that widths grow by steps: a vast panel would hide the mass at its near end."""
+    widths, added = np.diff(points), [points]
+    for way, own, neighbours in (1, widths[1:], widths[:-1]), (-1, widths[:-1], widths[1:]):
+        for i in np.flatnonzero(own > GRADE * neighbours):
+            logs = np.arange(np.log(neighbours[i]), np.log(own[i] / 2), np.log(GRADE))
+            added.append(points[i + 1] + way * np.exp(logs[1:]))
+    return np.unique(np.concatenate(added))
