@@ -85,7 +85,7 @@ class _OfRough(Solver):
 
 
 def transform(law: Any, function: Callable[[Array], Any]) -> Law:
-    """Return the law of `function`(X), where X has the given law.
+    """Return the law of function(X), where X has the given law.
 
     The function takes an array, and maps each value by itself. It may turn, jump and have poles,
     in up to 100 monotone pieces. Where it is constant, the result has an atom. These are the bits

@@ -31,7 +31,7 @@ from raresum.tables.table import Loose, Piece, Table
 
 MAX_SUMS = 3e6  # distinct sums of k values that share no step
 MAX_LATTICE = 3e10  # multiplications on the lattice of values that do
-MAX_CASES = 20_000  # values times choices of the terms above them
+MAX_CASES = 60_000  # values times choices of the terms above them
 MAX_TABLES = 120  # tables that are built at each node across a frame, over all frames and choices
 COARSEST = 1e-8  # tolerance, since a sampler takes the integrals over a frame for the truth
 SEAM = 1e-9  # the most that a log-density may miss a polynomial by, across a break that is none
@@ -64,7 +64,7 @@ class Ranking:
         kinds, count, k = len(self.tables), len(self.values), self.k
         choices = comb(kinds + k - 1, k - 1)  # of fewer than k terms, at most
         choices = min(choices, sum(comb(sum(self.copies), j) for j in range(k)))
-        if count * choices > MAX_CASES * 3:
+        if count * choices > MAX_CASES:
             return "the terms have too many values, or too many different laws"
         if count > 1 and comb(count + k - 1, k) > MAX_SUMS:
             step = lattice_step(self.values)
@@ -73,7 +73,7 @@ class Ranking:
                 return f"the terms have too many values, {count:,}. Round them to a common step"
         if self.pieces:
             levels = len(self.frames) + count
-            each = 1 if k == 2 else 2 * log(k) if kinds == 1 else 2 * kinds * (k - 2)
+            each = kinds / 2 if k == 2 else 2 * log(k) if kinds == 1 else 2 * kinds * (k - 2)
             others = (levels - 1) * choices * (1 if k < 4 else each / 2)
             if each + others > MAX_TABLES * (1 if k > 2 else 3):
                 return "the terms have too many different laws, or too many kinks and atoms"

@@ -30,7 +30,7 @@ from raresum.tables.survey import Source
 from raresum.tables.table import Piece
 
 LADDER = np.array([-200.0, -60, -20, -6, -2, 0, 2, 6, 20, 60, 200])  # first edges of the integral
-BATCH = 200  # integrals taken at once
+BATCH = 400  # integrals times distinct terms that are taken at once, to bound memory
 
 
 @quiet_numpy
@@ -42,7 +42,8 @@ def top_sum(entrants: Sequence[Entrant], r: int, frame: Frame, accuracy: Accurac
     if pivot is None or r == 1:
         return pivot
     joint = OneAbove(threshold) if r == 2 else SeveralAbove(threshold, pivot, r - 1, accuracy)
-    total = _Total(joint, pivot.density, r, frame, accuracy.in_integrals)
+    batch = max(BATCH // len(entrants), 1)
+    total = _Total(joint, pivot.density, r, frame, accuracy.in_integrals, batch)
     marks = np.concatenate(
         [threshold.reader.marks, threshold.reader.marks - log(r), pivot.density.edges]
     )
@@ -65,11 +66,12 @@ class _Total:
     r: int
     frame: Frame
     tolerance: float
+    batch: int
 
     @quiet_numpy
     def __call__(self, z: Array) -> Array:
         return np.concatenate(
-            [self._integral(batch) for batch in np.array_split(z, 1 + z.size // BATCH)]
+            [self._integral(batch) for batch in np.array_split(z, 1 + z.size // self.batch)]
         )
 
     def _integral(self, z: Array) -> Array:
