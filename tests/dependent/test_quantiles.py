@@ -126,6 +126,7 @@ def test_the_same_bits_on_any_workers():
         (NORMALS, lambda: rs.expected_shortfall([0.1]), TypeError, "p must be a real"),
         (NORMALS, lambda: rs.quantile(0.1, of=3), TypeError, "of must be a function"),
         (NORMALS, lambda: rs.quantile(0.1, of=difference), TypeError, "only for.*vector"),
+        (NORMALS, lambda: rs.quantile, TypeError, "with its probability"),
         (PAIRS, lambda: rs.quantile(0.1), TypeError, "which number is meant"),
         ([stats.lomax(0.9)] * 2, lambda: rs.expected_shortfall(0.1), ValueError, "infinite"),
     ],

@@ -15,7 +15,7 @@ from raresum.estimation.driver import Plan
 from raresum.estimation.readout import Readout
 from raresum.estimation.result import Estimate, exact
 from raresum.laws.convert import MAX_TERMS
-from raresum.payoffs.risk import RiskMeasure
+from raresum.payoffs.risk import RiskMeasure, expected_shortfall, quantile, upper_quantile
 from raresum.sampling.base import Method
 from raresum.sampling.problem import Problem
 from raresum.sampling.registry import AUTO, as_method, require_fit
@@ -81,6 +81,8 @@ def estimate(
         executor=executor,
         progress=progress,
     )
+    if any(payoff is ask for ask in (quantile, upper_quantile, expected_shortfall)):
+        raise TypeError(f"payoff must be {payoff.__name__}(p), with its probability")
     chosen = None if isinstance(method, str) and method == AUTO else as_method(method)
     with bars.wanted(plan.progress):
         if isinstance(payoff, RiskMeasure):

@@ -90,8 +90,10 @@ class TableQuantile(RiskReadout):
             self._is_settled &= self._doubt <= PROMISE
 
     def _is_on_large_atom(self) -> bool:
-        log_mass = self.law.engine.log_mass(np.array([self.level])).values[0]
-        return bool(log_mass > self._log_p + math.log(LARGE_ATOM))
+        """Two tails tell that far sooner than the atom's own mass, which must be exact."""
+        kind = Above if self.upper else Below
+        on, past = (self.law.value_of(kind(self.level, closed)).log_abs for closed in (True, False))
+        return bool(log_difference(on, past) > self._log_p + math.log(LARGE_ATOM))
 
     def exact(self, mean: float) -> float:
         return self.level
