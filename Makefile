@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-mutation test-coverage test-study test-site test-package pins
+.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-mutation test-copulas test-coverage test-study test-site test-package pins
 .DELETE_ON_ERROR:
 
 reproduce: .venv/with-dask
@@ -45,6 +45,9 @@ test-matrix: .venv/with-test
 
 test-mutation: .venv/with-test
 	PYTHONPATH=tests $(BIN)/python -m mutation $(ARGS)
+
+test-copulas: .venv/with-test
+	PYTHONPATH=tests $(BIN)/python -m copula_models $(ARGS)
 
 test-coverage: .venv/with-test
 	$(BIN)/pytest -m seeds -s tests
