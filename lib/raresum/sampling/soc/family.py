@@ -181,7 +181,8 @@ class OwnMeasures(SearchedMeasures):
         if abs(excess) > _SUSPECT:
             message = f"{_integral(control, 1 + excess)}, so the estimate may be biased"
             warn(str(self._fault(message)), AccuracyWarning)
-        if not np.array_equal(*(self._draw(law, pair, np.random.default_rng(0)) for _ in "12")):
+        first, again = (self._draw(law, pair, np.random.default_rng(0)) for _ in range(2))
+        if not np.array_equal(first, again):
             raise self._fault("draw must take all of its random numbers from rng")
 
     def _excess(self, law: Continuous, control: float, terms: Array) -> float:

@@ -88,7 +88,7 @@ class TiltTable:
         near = np.array([law.lower + slack * _SLIGHT_GAP / len(problem.terms)])
         below = min(-law.logcdf(near)[0], LOG_RANGE) if down else 0
         low, high = special.ndtri_exp(-_MARGIN - np.array([below, depth * up]))
-        places = np.linspace(*np.arcsinh(np.array([low, -high]) / _EVEN_UP_TO), _GRID)
+        places = np.linspace(np.arcsinh(low / _EVEN_UP_TO), -np.arcsinh(high / _EVEN_UP_TO), _GRID)
         self.law, self._scores = law, _EVEN_UP_TO * np.sinh(places)
         self._excess = from_scores(law, self._scores) - law.lower
         self._log_mass = np.log(np.cosh(places)) - self._scores**2 / 2

@@ -26,7 +26,6 @@ PUBLISHED = [
 SETTINGS = (1e-4, 1e-5, 1e-6, 1e-7)
 TOLERANCES = (0.1, 0.05, 0.02, 0.01, 0.001, 0.0001)
 CONTENDERS = ("exp-twist", "exp-tilt", "hrt-soc", "soc-tilt", "flex-soc")
-FAMILIES = ("tilt", "shift")
 MESHES = (10, 20, 50, 100, 200)
 FINE = f"hrt-soc (K = {MESHES[-1]})"  # with the library's own S̄
 _AMPLE_VARIANCE = 1e-3  # flex-soc stays well below it, so it bounds the length of a run
@@ -66,7 +65,7 @@ def by_family(study: Workspace, p: PaperParameters) -> pd.DataFrame:
     lowest = p.outage_thresholds_db[:1]
     tables = []
     for mesh in sorted({p.mesh, *MESHES}):
-        solvers = [rs.HrtSoc(mesh), *(rs.Soc(family, mesh) for family in FAMILIES)]
+        solvers = [rs.HrtSoc(mesh), rs.Soc("tilt", mesh), rs.Soc("shift", mesh)]
         methods = {each.name: each for each in solvers}
         levels = p.outage_thresholds_db if mesh == p.mesh else lowest
         axes, case_at = {"threshold_db": levels}, partial(outage_case, p)

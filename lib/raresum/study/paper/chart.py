@@ -1,6 +1,7 @@
 """The cost ratios at which each claim about time holds, under each of our choices."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -22,8 +23,9 @@ _SHORT = {  # the versions, as they fit beside an axis
     "exp-tilt-closed-form": "closed form",
     "exp-tilt-asymptotic": "asymptotic",
 }
-_HOLDS = {"color": METHODS["hrt-soc"].color, "linewidth": 0}
-_SLOWED = {"color": METHODS["hrt"].color, "alpha": 0.55, "linewidth": 0}
+_BAR_COLUMNS = ["lowest_cost_ratio", "highest_cost_ratio", "slowdown"]
+_HOLDS: dict[str, Any] = {"color": METHODS["hrt-soc"].color, "linewidth": 0}
+_SLOWED: dict[str, Any] = {"color": METHODS["hrt"].color, "alpha": 0.55, "linewidth": 0}
 _BAR = 0.24  # of a row
 _NARROWEST = 1.06  # the factor by which a bar passes its ends, so that one ratio shows
 
@@ -45,8 +47,8 @@ def draw_cost_ratios(choices: pd.DataFrame) -> Figure:
             axes.text(0.5, 0.5, note, color=GREY, ha="center", transform=axes.transAxes)
     panels[-1].set_xlabel("Cost ratio $T_b / T_f$")
     handles = [
-        Patch(label="The claim holds", **_HOLDS),  # type: ignore[arg-type]
-        Patch(label="Only if the rival is at least so many times slower", **_SLOWED),  # type: ignore[arg-type]
+        Patch(label="The claim holds", **_HOLDS),
+        Patch(label="Only if the rival is at least so many times slower", **_SLOWED),
         plt.Line2D([], [], color=INK, linestyle="--", label="Our implementation"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
@@ -63,10 +65,8 @@ def _rows(timed: pd.DataFrame, problem: str) -> Iterator[tuple[str, pd.DataFrame
 
 def _plot_claims(axes: Axes, claims: dict[str, pd.DataFrame]) -> None:
     for place, rows in enumerate(claims.values()):
-        for offset, kind in enumerate(INTERPOLATION.options, start=-1):
-            low, high, slowdown = rows.loc[
-                kind, ["lowest_cost_ratio", "highest_cost_ratio", "slowdown"]
-            ]
+        bars = rows.reindex(list(INTERPOLATION.options))[_BAR_COLUMNS].to_numpy(float)
+        for offset, (low, high, slowdown) in enumerate(bars, start=-1):
             if pd.notna(low):
                 start, look = low / _NARROWEST, _SLOWED if slowdown > 1 else _HOLDS
                 axes.barh(

@@ -1,5 +1,6 @@
 """Samples and CPU time that each method needs to reach a tolerance, by `raresum.sweep`."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -105,8 +106,10 @@ def compare(
             progress=False,
         ).table.assign(run_to=tolerance, most=most)
 
-    groups = pd.Series(list(methods)).groupby(np.array([_limit(each, longest) for each in methods]))
-    runs = pd.concat(swept(axes, labels, tightest, most) for most, labels in groups)
+    groups = defaultdict(list)
+    for label in methods:
+        groups[_limit(label, longest)].append(label)
+    runs = pd.concat([swept(axes, labels, tightest, most) for most, labels in groups.items()])
     rows = []
     for run in _fitting(runs, methods).to_dict("records"):
         setting, method = {name: run[name] for name in axes}, methods[run["method"]]

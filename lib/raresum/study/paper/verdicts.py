@@ -133,7 +133,7 @@ def costs(parts: Sequence[Part]) -> Costs:
     if burden.min() == np.inf:
         return Costs(np.zeros(len(COST_RATIOS), bool), {})
     best = least[:, burden.argmin()]
-    held = np.where(best[:, None] > 1, least < np.inf, least == 1).all(axis=0)
+    held = np.logical_and.reduce(np.where(best[:, None] > 1, least < np.inf, least == 1))
     return Costs(held, {r: float(x) for r, x in zip(by_rival, best, strict=True) if x > 1})
 
 

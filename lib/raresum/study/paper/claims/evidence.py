@@ -51,10 +51,10 @@ class Evidence(NamedTuple):
             others, keys = self.interpolation_variance, ["threshold_db", "mesh", "block"]
             return table[keys].merge(others[others["interpolation"] == options.interpolation])
 
-        return type(self)(*map(grid, self[:2]), self[2], *map(comparison, self[3:]))
+        return self._make([*map(grid, self[:2]), self[2], *map(comparison, self[3:])])
 
 
-class Claim(NamedTuple):
+class PaperClaim(NamedTuple):
     kind: str
     figures: str  # those of the paper that it speaks of
     statement: str

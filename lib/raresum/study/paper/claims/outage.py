@@ -10,8 +10,8 @@ from raresum.study.paper.cases import samples_needed
 from raresum.study.paper.claims.evidence import (
     AGGREGATE,
     SOC,
-    Claim,
     Evidence,
+    PaperClaim,
     beside,
     faster,
     rows_of,
@@ -237,7 +237,7 @@ _OVER_TERMS = (*_LAW, "outage_term_counts", "outage_fixed_threshold_db")
 _BOTH = (*_OVER_THRESHOLD, *_OVER_TERMS)
 
 CLAIMS = {
-    1: Claim(
+    1: PaperClaim(
         "value",
         "2 and 4",
         "The outage probabilities span the ranges that the paper states.",
@@ -248,7 +248,7 @@ CLAIMS = {
         _BOTH,
         _ranges,
     ),
-    2: Claim(
+    2: PaperClaim(
         "variance and time",
         "1",
         "A mesh finer than K = 20 lowers the variance, but by little next to the added cost of "
@@ -259,7 +259,7 @@ CLAIMS = {
         (*_OVER_THRESHOLD, "mesh", "meshes", "tolerance"),
         _mesh_is_not_worth_refining,
     ),
-    3: Claim(
+    3: PaperClaim(
         "variance",
         "2 and 4",
         "HRT-SOC needs fewer samples than every other method in the outage problem.",
@@ -270,7 +270,7 @@ CLAIMS = {
         _fewest_samples,
         is_order=True,
     ),
-    4: Claim(
+    4: PaperClaim(
         "variance",
         "2",
         "HRT-SOC needs far fewer samples than HRT at a threshold of 4 dB.",
@@ -280,7 +280,7 @@ CLAIMS = {
         (*_OVER_THRESHOLD, "mesh"),
         _gain_at_4_db,
     ),
-    5: Claim(
+    5: PaperClaim(
         "variance",
         "4",
         "HRT-SOC needs far fewer samples than HRT with N = 13 terms.",
@@ -290,7 +290,7 @@ CLAIMS = {
         (*_OVER_TERMS, "mesh"),
         _gain_at_13_terms,
     ),
-    6: Claim(
+    6: PaperClaim(
         "variance",
         "2 and 4",
         "HRT-SOC-AG needs more samples than HRT-SOC and fewer than HRT, and it fares differently "
@@ -302,7 +302,7 @@ CLAIMS = {
         _aggregate_lies_between,
         is_order=True,
     ),
-    7: Claim(
+    7: PaperClaim(
         "time",
         "3",
         "HRT-SOC is faster than its rivals when the outage is rare, and slower when it is not.",
@@ -312,7 +312,7 @@ CLAIMS = {
         (*_OVER_THRESHOLD, "mesh", "tolerance"),
         _fastest_when_rare,
     ),
-    8: Claim(
+    8: PaperClaim(
         "time",
         "3 and 5",
         "HRT-SOC-AG is faster than HRT-SOC, except for the rarest outages.",
@@ -322,7 +322,7 @@ CLAIMS = {
         (*_BOTH, "mesh", "block", "tolerance"),
         _aggregate_saves_time,
     ),
-    16: Claim(
+    16: PaperClaim(
         "time",
         "",
         "The best block size is 1 for a very rare outage, and N for a less rare one.",

@@ -10,8 +10,8 @@ from raresum.study.paper.cases import samples_needed
 from raresum.study.paper.claims.evidence import (
     AGGREGATE,
     SOC,
-    Claim,
     Evidence,
+    PaperClaim,
     beside,
     faster,
     has,
@@ -180,7 +180,7 @@ _OVER_THRESHOLD = (*_PROBLEM, "mesh", "sinr_s_max", "sinr_thresholds_db")
 _OVER_TOLERANCE = (*_PROBLEM, "mesh", "sinr_s_max", "sinr_fixed_threshold_db", "block")
 
 CLAIMS = {
-    9: Claim(
+    9: PaperClaim(
         "value",
         "8 and 9",
         "The outage probabilities under interference are those that the paper states.",
@@ -190,7 +190,7 @@ CLAIMS = {
         (*_PROBLEM, "sinr_thresholds_db"),
         _values,
     ),
-    10: Claim(
+    10: PaperClaim(
         "variance",
         "7 and 9",
         "Under interference, HRT-SOC and HRT-SOC-AG need far fewer samples than covariance "
@@ -201,7 +201,7 @@ CLAIMS = {
         _OVER_TOLERANCE,
         _gains,
     ),
-    11: Claim(
+    11: PaperClaim(
         "variance",
         "7",
         "Under interference, aggregation does not affect the reduction of the variance.",
@@ -213,7 +213,7 @@ CLAIMS = {
         _aggregation_is_free,
         is_order=True,
     ),
-    12: Claim(
+    12: PaperClaim(
         "time",
         "8",
         "Under interference, HRT-SOC is faster than exponential tilting at every threshold, and "
@@ -225,7 +225,7 @@ CLAIMS = {
         (*_OVER_THRESHOLD, "tolerance"),
         _times_by_threshold,
     ),
-    13: Claim(
+    13: PaperClaim(
         "time",
         "10",
         "Under interference, HRT-SOC is faster than exponential tilting at every tolerance, and "
@@ -236,7 +236,7 @@ CLAIMS = {
         _OVER_TOLERANCE,
         _times_by_tolerance,
     ),
-    14: Claim(
+    14: PaperClaim(
         "time",
         "8",
         "Under interference, HRT-SOC-AG is faster than HRT-SOC.",
@@ -247,7 +247,7 @@ CLAIMS = {
         _aggregate_is_faster,
         is_order=True,
     ),
-    15: Claim(
+    15: PaperClaim(
         "time",
         "8",
         "Under interference, the time of HRT-SOC hardly changes with the threshold, while that of "
