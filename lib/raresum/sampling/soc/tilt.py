@@ -101,18 +101,22 @@ class TiltTable:
 
     def draw(self, thetas: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """One term for each θ, and the logarithm of its weight."""
+        # The work is done in place: fresh arrays would take as long as all the arithmetic.
         rungs, width = self._lines.shape
         rung, share = locate(np.interp(thetas, self._rungs, np.arange(rungs)), rungs - 1)
         normal, spacing = rng.standard_normal(len(thetas)), _KNOTS[1] - _KNOTS[0]
-        cell, offset = locate((normal - _KNOTS[0]) / spacing + 1, width - 1)
-        cell += rung * width
-        lower, upper, next_lower, next_upper = (
-            self._lines.take(cell + shift) for shift in (0, 1, width, width + 1)
-        )
-        lower += share * (next_lower - lower)
-        rise = upper + share * (next_upper - upper) - lower
-        scores = lower + offset * rise
-        log_weight = np.log(rise / spacing) + (normal - scores) * (normal + scores) / 2
+        cell, offset = locate((normal - (_KNOTS[0] - spacing)) / spacing, width - 1)
+        cell += np.multiply(rung, width, out=rung)
+        lines, spare = self._lines.ravel(), np.empty(len(thetas))
+        scores, rise = lines.take(cell), lines[1:].take(cell)
+        for end, above in [(scores, lines[width:]), (rise, lines[width + 1 :])]:
+            np.subtract(above.take(cell, out=spare, mode="clip"), end, out=spare)
+            end += np.multiply(spare, share, out=spare)
+        rise -= scores
+        scores += np.multiply(offset, rise, out=offset)
+        log_weight = np.log(np.divide(rise, spacing, out=rise), out=rise)
+        np.subtract(np.square(normal, out=normal), np.square(scores, out=spare), out=spare)
+        log_weight += np.divide(spare, 2, out=spare)
         return from_scores(self.law, scores), log_weight
 
     def _tilted(self, thetas: Array) -> tuple[Array, Array]:
