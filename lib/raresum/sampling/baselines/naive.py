@@ -1,11 +1,15 @@
 """Plain Monte Carlo."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from raresum.engines.protocol import Value
+from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import quiet_numpy
+from raresum.numerics.ties import plus
+from raresum.payoffs import Tail
 from raresum.sampling.base import Draws, KnownMomentSampler, Method
 from raresum.sampling.problem import Problem
 from raresum.sampling.soc.moments import MomentRecursion, no_weight
@@ -30,8 +34,21 @@ class NaiveSampler(KnownMomentSampler):
     problem: Problem
     forecast: Value | None = None
 
+    @cached_property
+    def keeps_gaps(self) -> bool:
+        """Whether so many draws round onto a term's end that they must be held as gaps from it."""
+        problem = self.problem
+        if problem.is_dependent or problem.count:
+            return False
+        dense = all(isinstance(law, Continuous) and not law.has_atoms for law in set(problem.laws))
+        return dense and any(law.has_far_pole for law in set(problem.terms))
+
     @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        event = self.problem.payoff
+        if isinstance(event, Tail) and self.keeps_gaps:
+            ends, gaps = sum(law.sample_from_ends(size, rng) for law in self.problem.terms)
+            return Draws(np.log((gaps > plus(event.threshold, -ends)) == event.upper))
         return Draws(*self.problem.payoff.log_abs(self.problem.total.sample(size, rng)))
 
     @quiet_numpy
