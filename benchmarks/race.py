@@ -25,9 +25,12 @@ def simulated(algorithm: Any, samples: int, block: int) -> Answer:
 
 
 def race(
-    tools: Mapping[str, Callable[[Any], Answer]], problem: Any, accuracy: float = 0.0
+    tools: Mapping[str, Callable[[Any], Answer]],
+    problem: Any,
+    accuracy: float = 0.0,
+    goal: float = GOAL,
 ) -> dict[str, float]:
-    """Print a table, and return each tool's time to 0.1%: infinite if it does not get there.
+    """Print a table, and return each tool's time to the goal: infinite if it does not get there.
 
     A sampler's time is extrapolated from the half-width that it reports, and counts only if the
     true value, known to `accuracy`, is within twice that half-width.
@@ -46,12 +49,12 @@ def race(
         if taken < 0.5:  # and so leave out what a first call spends on loading
             taken = seconds(partial(tool, problem), 5)
         miss = abs(value / problem.value - 1)
-        times[name] = taken * np.fmax(width / GOAL, 1) ** 2
-        shown = f"{times[name]:,.0f} (extrapolated)" if width > GOAL else f"{taken:.3g}"
-        if not miss <= np.fmax(2 * width, GOAL) + accuracy:
+        times[name] = taken * np.fmax(width / goal, 1) ** 2
+        shown = f"{times[name]:,.0f} (extrapolated)" if width > goal else f"{taken:.3g}"
+        if not miss <= np.fmax(2 * width, goal) + accuracy:
             times[name], shown = np.inf, "not reached"
         spread = "" if np.isnan(width) else f"{width:.1e}"
         rows.append((name, f"{miss:.1e}", spread, f"{taken:.3g}", shown))
     title = f"{problem.title}: {problem.value:.4e}"
-    print_table((title, "Error", "Half-width", "Seconds", "Seconds to 0.1%"), rows)
+    print_table((title, "Error", "Half-width", "Seconds", f"Seconds to {100 * goal:g}%"), rows)
     return times
