@@ -1,9 +1,11 @@
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import raresum as rs
+from raresum.laws import record_fall
 
 
 def agrees(result, value, accuracy=0.0):
@@ -55,3 +57,13 @@ def test_bad_options_are_blamed_on_the_call_that_took_them():
             ruin(**options)
     with pytest.raises(ValueError, match="without sampling, so not by 'naive'"):
         ruin(horizon=1, method="naive")
+
+
+def test_claims_with_too_many_atoms_are_thinned_within_a_stated_error(monkeypatch):
+    losses = np.random.default_rng(1).pareto(2.5, 3000)
+    monkeypatch.setattr(record_fall, "MAX_JUMPS", 2000)
+    monkeypatch.setattr(record_fall, "KEPT", 300)
+    fall, x = record_fall.record_fall(rs.empirical(losses)), np.linspace(0, losses.max(), 500)[:-1]
+    tails = np.maximum(losses - x[:, None], 0).mean(axis=1) / losses.mean()
+    miss = np.abs(np.exp(fall.logsf(x)) / tails - 1).max()
+    assert 1e-6 < miss < fall.flaws.errors.min() < 1e-2

@@ -101,6 +101,10 @@ def test_no_time_or_no_claims():
         assert (result.value, result.stderr, result.converged) == (0, 0, True)
 
 
+def test_a_horizon_so_near_that_one_claim_is_all_that_can_come():
+    assert holds(rs.ruin_probability(stats.expon(), 2, 1, 3, 1e-20), 2e-20 * math.exp(-3))
+
+
 def test_a_value_below_the_floats_keeps_its_logarithm():
     result = rs.ruin_probability(1, 1, 1e-3, 300.5, 1)
     assert result.log_value == pytest.approx(
@@ -160,6 +164,6 @@ def test_strides_through_the_counts_lose_nothing(claims, monkeypatch):
 )
 def test_what_the_claims_table_gets_wrong_is_passed_on(flaw, cause, monkeypatch):
     claims = rs.empirical([1, 2])
-    monkeypatch.setattr(claims, "usable_table", lambda own: replace(own.table(claims), **flaw))
+    monkeypatch.setattr(claims, "usable_table", lambda own, **_: replace(own.table(claims), **flaw))
     with pytest.warns(rs.AccuracyWarning, match=cause):
         assert not rs.ruin_probability(claims, 1, 3, 5, 2).converged

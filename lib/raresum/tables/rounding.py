@@ -50,7 +50,7 @@ class Rounder(Builder):
         first, last = math.floor(low / step), math.ceil(high / step)
         values, log_masses = as_points(table, step * np.arange(first, last + 1.0))
         places = np.clip(values / step - first, 0, last - first)
-        return self._made_of(level, first, _shared(places, log_masses))
+        return self._made_of(level, first, shared(places, log_masses))
 
     def foresee(self, table: Table, copies: int) -> None:
         """No sum is too rough."""
@@ -109,10 +109,10 @@ def _coarser(first: int, log_masses: Array, halvings: int) -> tuple[int, Array]:
     if not halvings:
         return first, log_masses
     start, offset = divmod(first, 2**halvings)
-    return start, _shared((offset + np.arange(log_masses.size)) / 2**halvings, log_masses)
+    return start, shared((offset + np.arange(log_masses.size)) / 2**halvings, log_masses)
 
 
-def _shared(places: Array, log_masses: Array) -> Array:
+def shared(places: Array, log_masses: Array) -> Array:
     """Return the log-masses at 0, 1, 2, ..., if each place shares its own between two of them."""
     below = places.astype(np.intp)
     upward = places - below

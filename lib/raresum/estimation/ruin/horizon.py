@@ -31,6 +31,7 @@ ENOUGH = 0.2  # of rtol: an error at which the work on grids and far dates stops
 SHORTER = 3e3, 1e5, MAX_MEAN  # expected numbers of claims, by which ruin may be all but ruin ever
 SIZES = 2 ** np.arange(8, 16)  # of the grids of rounded claims, which are tried in turn
 MAX_WORK = 1e11  # multiplications on the grids of one size: some ten seconds
+GRID_RTOL = 1e-4  # grids are quick down to this tolerance
 RESOLVED = 8  # steps of a grid that the premiums up to the horizon must span
 
 UNRESOLVED = "the claims are too rough for the finest grid"
@@ -111,7 +112,7 @@ def _at_the_horizon(claims: Law, insurer: Insurer) -> Chance:
 def _attempts(claims: Law, insurer: Insurer, builder: Builder, rtol: float) -> Iterator[Chance]:
     """Yield the answers by tables and by grids, first the one that is likely the faster."""
     try:
-        table = claims.usable_table(builder)
+        table = claims.usable_table(builder, high=2 * insurer.barrier)
     except TooRough:
         return
     # A claim of 0 is no claim, and an atom past the barrier may as well lie on it.
@@ -135,8 +136,8 @@ def _attempts(claims: Law, insurer: Insurer, builder: Builder, rtol: float) -> I
             return _at_the_horizon(claims, insurer)
         return _with_flaws(found, [claim], positive, 1 + positive.expected)
 
-    is_plain = claim.is_smooth or not claim.pieces
-    for attempt in (by_tables, by_grids) if is_plain else (by_grids, by_tables):
+    tables_first = claim.is_smooth or not claim.pieces or rtol < GRID_RTOL
+    for attempt in (by_tables, by_grids) if tables_first else (by_grids, by_tables):
         with suppress(TooRough, ArithmeticError):
             yield attempt()
 

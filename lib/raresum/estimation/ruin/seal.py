@@ -35,6 +35,7 @@ from raresum.tables.table import Piece, Table
 MAX_COUNTS = 3000  # terms of the sum over the number of claims that are computed
 MAX_PANELS = 300  # that halving may add to the curve of survival
 MAX_KINKS = 1000  # of that curve, which are given an edge each
+LEAST_SPAN = 1e-6  # expected claims that the curve covers, however near the horizon
 SPARE = 3.0  # nats by which the counts that survival leaves out are less likely than the aim
 RIPPLE = 0.03  # strides of k near n claims miss a kink in n by at most this times k^2 / n^1.5
 SURE_CLAIMS = 20  # claims so rare that fewer are expected may be absent, and so smooth nothing
@@ -111,7 +112,7 @@ class Seal:
     def _survival(self) -> tuple[Piecewise, float]:
         """Survival from no reserve, against ln(1 + the expected claims), and its error."""
         rate, premium, _, horizon = self.insurer
-        end = math.log1p(self._expected)
+        end = math.log1p(max(self._expected, LEAST_SPAN))
         edges = np.linspace(0, end, math.ceil(end / 2.5) + 1)
         # An error in it counts once for each time that the surplus comes back up through 0.
         floor = 0.1 / math.sqrt(1 + self._expected)
