@@ -3,6 +3,7 @@
 `python -m mutation` switches off the guards one by one, and checks that a test then fails.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from raresum.engines.protocol import FLOAT_DEPTH, Reading, Value
 from raresum.engines.tabulated.engine import Tabulated
 from raresum.laws.base import Law, vouch
 from raresum.laws.convert import as_law
+from raresum.numerics.piecewise import Piecewise
 from raresum.payoffs import Function
 from raresum.tables.atoms import TooRough
 from raresum.tables.builder import Builder
@@ -161,6 +163,21 @@ def test_a_table_that_misses_a_known_fact_is_not_believed(spoil):
     tail = law.read_tail(np.array([30.0]), upper=True, closed=False, depth=FLOAT_DEPTH)
     assert tail.errors[0] > max(abs(np.exp(tail.values[0]) / GAMMA.sf(30) - 1), 1e-5)
     assert law.value_of(Function(np.tanh)).cause == tail.cause == errors.INCONSISTENT
+
+
+def test_a_table_that_does_not_fall_at_its_end_is_not_believed():
+    def flattened(table, _):
+        (piece,) = table.pieces
+        density = copy(piece.density)
+        density.curve = Piecewise(panels, (1.0, -1e-4))
+        return replace(table, pieces=(replace(piece, density=density),))
+
+    accuracy = Accuracy(50, 1e-9)
+    panels = tabulate(lambda z: z - np.exp(z), np.linspace(-50, 2.8, 9), accuracy, 99)
+    engine = Tabulated(Spoilt(stats.expon(), flattened))
+    assert engine.rung(0).inconsistency > 1e-3
+    with pytest.raises(TooRough):
+        engine.expectation(Function(np.exp))
 
 
 def only_shallow(table, depth):

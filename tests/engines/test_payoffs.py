@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import raresum as rs
+from hard_cases import own_law
 from raresum.payoffs import Function
 
 WIDE = rs.Sum([stats.norm(500, 100)] * 2)
@@ -49,6 +50,18 @@ def test_one_narrow_window(law):
     assert law.expect(lambda s: 1 + 1e3 * (abs(s - 50.3) < 0.003)) == close(1 + 1e3 * inside)
 
 
+def test_a_wave_that_barely_changes_sign():
+    law = rs.Sum([stats.poisson(26), stats.norm(scale=2.7)])
+    value = 3.8 - 0.3 * np.exp(
+        26 * np.expm1(-0.11636) + (0.11636 * 2.7) ** 2 / 2 + 0.11636 * 25.8696
+    )
+
+    def payoff(s):
+        return 3.8 * (1 + np.cos(3.51786 * s + 0.24)) - 0.3 * np.exp(-0.11636 * (s - 25.8696))
+
+    assert law.expect(payoff) == close(value)
+
+
 def test_a_wave_that_is_too_fast_for_the_lattice():
     law = rs.compound(stats.poisson(3), rs.empirical(DATA[:300] % 1))
     value = 1 + np.exp(3 * (np.exp(400j * (DATA[:300] % 1)).mean() - 1)).real / 2
@@ -81,6 +94,7 @@ def test_an_exponential_that_outgrows_the_tail(terms, payoff, value):
     ("terms", "payoff", "value"),
     [
         ([stats.gamma(0.3)], lambda s: np.exp(s / 2), 2**0.3),
+        ([own_law(lambda x: np.exp(-x))], lambda s: np.exp(s / 10), 1 / 0.9),
         ([stats.invgauss(1)], lambda s: np.exp(0.3 * s), np.exp(1 - 0.4**0.5)),
         ([stats.ncx2(2, 30)], lambda s: np.exp(s / 10), np.exp(3 / 0.8) / 0.8),
         ([stats.norm()], lambda s: np.exp((s - 100) ** 2 / 1000), np.exp(10 / 0.998) / 0.998**0.5),

@@ -15,6 +15,7 @@ from generated.questions import PROMISE, QUESTIONS, Case, Question
 
 OFFSET, HUGE = 0.15, 0.1  # the share of laws with an offset, and of those with one past 1e8 widths
 SAMPLED = 0.15  # the share of laws on which one payoff is also sampled
+FLOOR = 1e-36  # the blends' smaller masses are not all exact
 CANCELLED = 1e-2  # a payoff whose parts cancel to less than this share is drawn again
 
 
@@ -86,7 +87,10 @@ def _payoff(draw, law, width):
     texts, values = ["1"] * constant, [float(constant)]
     for kind in kinds:
         text, value = kind(draw, law, width)
-        value += np.sum(eval(text, {"np": np, "y": law.values}) * law.masses)
+        at_atoms = eval(text, {"np": np, "y": law.values}) * law.masses
+        value += at_atoms.sum()
+        if np.abs(at_atoms[law.masses < FLOOR]).sum() > 1e-9 * abs(value):
+            return None
         if not (1e-3 if kind is wave else 1e-40) < abs(value) < 1e40:
             return None
         size = 1 if kind in (wave, comb) else abs(value)

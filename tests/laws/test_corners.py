@@ -50,6 +50,12 @@ def test_a_far_uniform_component_plus_a_term(weight):
     assert total.isf(tail) == close(61)
 
 
+def test_a_table_knows_that_it_ends_at_a_jump():
+    parts = [stats.Normal(sigma=0.3), stats.Uniform(a=17.0, b=17.71)]
+    law = rs.Sum([stats.Mixture(parts, weights=[0.8, 0.2])])
+    assert law.sf(17.7) == close(0.2 / 71)
+
+
 def test_a_term_carries_the_sum_past_an_abrupt_end():
     flat = stats.gennorm(40, scale=30)
     tail = rs.Sum([flat]).expect(lambda s: stats.norm.sf(38 - s))

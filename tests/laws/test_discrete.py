@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import raresum as rs
+from raresum.laws.masses import Masses
 
 needs_new_discrete = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
 
@@ -63,6 +64,19 @@ def test_noisy_masses_warn_by_enough(trials, weight):
     found = law.engine.log_mass(at.astype(float))
     misses = np.abs(found.values - (logs - special.logsumexp(logs))[at])
     assert 1e-6 < misses.max() < found.errors.min()
+
+
+def test_noise_is_seen_even_where_it_adds_up_to_nothing():
+    class Noisy:
+        def pmf(self, n):
+            return stats.poisson.pmf(n, 1e4) * (1 + 1e-5 * (-1) ** n)
+
+    assert Masses(Noisy(), (), 0, np.inf).doubt(1e4, 0.0, 2000) > 1e-5
+
+
+def test_the_masses_of_a_law_too_wide_to_list_are_checked_too():
+    with pytest.warns(rs.AccuracyWarning, match="formula fails"):
+        rs.Sum([stats.boltzmann(1e-12, 10**8)]).sf(10**7)
 
 
 def test_a_parameter_of_one_can_be_sampled():

@@ -9,16 +9,17 @@ import shutil
 import sys
 import tempfile
 from collections import Counter
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-import scipy.stats  # noqa: F401 - a forked process then need not load it again
+import scipy.optimize.elementwise
+import scipy.stats  # noqa: F401 - a forked process then need not load these again
 
 ROOT = Path(__file__).parents[2]
 KILLED, SURVIVED, STALE = "killed", "SURVIVED", "STALE"
 NO_GUARDS = "study", "cli"  # whose warnings are not about a result
+OPTIONS = "-x", "--assert=plain", "--tb=no", "--noconftest", "-p", "no:cacheprovider"
 PATIENCE = 300  # seconds. Without some guards, a test never ends
 
 
@@ -107,7 +108,7 @@ def _test(lib, arguments, pipe):
     sys.path.insert(0, str(lib))
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     with Path(os.devnull).open("w") as sys.stdout:
-        pytest.main(["-x", "-p", "no:cacheprovider", *arguments], plugins=[FirstFailure(pipe)])
+        pytest.main([*OPTIONS, *arguments], plugins=[FirstFailure(pipe)])
 
 
 def first_failure(lib, *arguments):
@@ -120,11 +121,6 @@ def first_failure(lib, *arguments):
     return ours.recv() if ours.poll() else None
 
 
-@cache
-def passes_untouched(test):
-    return not first_failure(ROOT / "lib", test)
-
-
 def _write(path, source):
     """Python would trust the bytecode of another mutant of the same size and second."""
     path.write_text(source)
@@ -135,15 +131,14 @@ def judge(guard, lib):
     path = lib / "raresum" / guard.module
     source = path.read_text() if path.exists() else ""
     if (changed := mutated(source, guard)) is None:
-        return STALE, "there is no such code"
+        return STALE, ()
     _write(path, changed)
     try:
         for test in guard.tests:
             file, _, word = test.partition(":")
             if failure := first_failure(lib, f"tests/{file}.py", "-k", word):
-                verdict = KILLED if passes_untouched(failure[0]) else STALE
-                return verdict, "{}, with {}".format(*failure)
-        return SURVIVED, "no test failed"
+                return KILLED, failure
+        return SURVIVED, ()
     finally:
         _write(path, source)
 
@@ -154,15 +149,19 @@ def main():
         "words", nargs="*", help="try only the guards with one of these in their name"
     )
     words, counts = parser.parse_args().words or [""], Counter()
+    killers = set()
     with tempfile.TemporaryDirectory() as folder:
         lib = shutil.copytree(ROOT / "lib", Path(folder) / "lib")
         for guard in listed():
             if any(word in f"{guard.module} {guard.code}" for word in words):
-                verdict, remark = judge(guard, lib)
+                verdict, failure = judge(guard, lib)
                 counts[verdict] += 1
-                print(f"{verdict:9}{guard.module} {guard.code}\n{'':9}{remark}", flush=True)
+                killers.update(failure[:1])
+                print(f"{verdict:9}{guard.module} {guard.code}", *failure, sep="\n    ", flush=True)
+        if broken := killers and first_failure(lib, *sorted(killers)):
+            print(f"{broken[0]} fails with every guard on, so it proves nothing")
     print(f"{counts.total()} mutants: {counts[SURVIVED]} survived, {counts[STALE]} stale")
-    return counts[KILLED] < counts.total()
+    return bool(broken) or counts[KILLED] < counts.total()
 
 
 if __name__ == "__main__":

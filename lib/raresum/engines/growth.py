@@ -17,6 +17,7 @@ from raresum.tables.atoms import TooRough
 from raresum.tables.flaws import LEVELS
 
 LADDER = 2.0 ** np.arange(-990, 1000)
+DEPTH = 1e5  # at which a tail's order is read: well short of where its table turns straight
 LEAST_ORDER = 0.05  # a payoff of a lower order is a power of the sum, which engines can follow
 DRIFT, MARGIN = 3.0, 1e-3  # an order may yet move by so many times its last move, plus this
 
@@ -42,7 +43,7 @@ def outgrown(law: Computable, payoff: Payoff) -> Value | None:
 def _heaviest_order(translation: Translation, way: int) -> float:
     """Return the most that the least order of the terms' tails can be."""
     flawed = LEVELS[translation.flaws.errors[int(way > 0)] > PROMISE**0.5]
-    depth, orders = flawed.min(initial=translation.depth), [np.inf]
+    depth, orders = flawed.min(initial=min(translation.depth, DEPTH)), [np.inf]
     for leaf, _ in translation.tree.leaves:
         if isinstance(leaf, DensityLeaf) and np.isinf(leaf.support[way > 0]):
             centre = leaf.points[0][leaf.points[1].argmax()]

@@ -16,6 +16,7 @@ from raresum.tables.survey import ACCURACY, Source
 
 ODDS_TOLERANCE = 3e-11  # of the interpolants that make tails and quantiles fast
 EXTRA_PANELS = 2000
+PAST_JUMP = 1e-10  # in z: far enough not to be taken for the jump itself
 STEPS_PER_PANEL = 32  # of the envelope for rejection, which then keeps nine draws in ten
 HEADROOM = 0.01  # nats by which a density may rise between the nodes on such a step
 SPARE_DEPTH = 40.0  # a lognormal's table goes so much deeper than asked, which costs nothing
@@ -91,7 +92,7 @@ class Shape(BaseShape):
         # A table that ends at a jump needs a panel beyond it, to show that nothing follows.
         above = np.flatnonzero(values > -accuracy.depth)[[0, -1]]
         beyond = np.clip(above + np.array([-1, 1]), 0, z.size - 1)
-        cliffs = z[np.clip(above + np.array([-3, 3]), 0, z.size - 1)][
+        cliffs = (z[beyond] + np.array([-PAST_JUMP, PAST_JUMP]) * (1 + np.abs(z[beyond])))[
             values[above] - values[beyond] > 1e3 * np.abs(z[above] - z[beyond])
         ]
         modes = full.modes if full.modes.size > 1 else NOTHING

@@ -27,7 +27,7 @@ ACCURACY = Accuracy(depth=MAX_DEPTH, tolerance=1e-10)
 SCANS = (600, 20_000, 600_000)  # points per scan: a finer one follows when mass is missing
 GAPS = (1e5, 1e30, np.inf)  # the ratio of the ends of an empty stretch that each scan looks past
 LEVELS = (60, 400, 4e3, 1e5)  # depths at which a panel ends, so that none spans too many nats
-FAR = 2.0 ** np.arange(-10, 42)  # distances in z past a formula's ends, out to any depth
+FAR = 2.0 ** np.arange(-10, 42, 0.25)  # distances in z past a formula's ends, out to any depth
 NEAR = 2.0 ** np.arange(-42, 6, 0.5)  # distances in z from the peak, to resolve any width
 MAX_PEAKS = 200
 NOISE_DEPTH = 2000.0  # a peak below this is rounding noise

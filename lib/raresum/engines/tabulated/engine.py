@@ -28,7 +28,7 @@ from raresum.tables.density import MAX_DEPTH
 from raresum.tables.fitting import Accuracy
 from raresum.tables.frame import END_Z
 from raresum.tables.moments import spread_of
-from raresum.tables.table import Table
+from raresum.tables.table import Piece, Table
 
 FEWEST_SHARES = 10  # each table gets a share of the error: one for each term, but at least these
 # Past so many terms, every table but the last few is integrated against a smooth one. That leaves
@@ -117,7 +117,7 @@ class Tabulated(Engine):
     @quiet_numpy
     def _inconsistency(self, table: Table) -> float:
         """Hold the table against the total mass, and the mean and variance that its parts give."""
-        misses = [abs(table.log_mass)]
+        misses = [abs(table.log_mass), *map(_mass_past_the_ends, table.pieces)]
         rays = [piece.density.curve.slopes[1] for piece in table.pieces if not piece.frame.bounded]
         light = max(rays, default=-np.inf) < -LIGHT_TAIL and not table.loose
         known = self.law.known_spread if light and table.log_mass > -np.inf else None
@@ -253,6 +253,8 @@ class Tabulated(Engine):
     def expectation(self, payoff: Payoff) -> Value:
         found, rung = self.integrated(payoff)
         if (value := found.value).infinite:
+            if rung.inconsistency:
+                raise TooRough
             return value
         missed = rung.inconsistency * float(_leverage(min(abs(value.log_abs), FLOAT_DEPTH)))
         doubts = {value.cause: value.error, errors.INCONSISTENT: missed}
@@ -310,6 +312,14 @@ class Patient(Tabulated):
             return self._other.rung(number)
         except TooRough:
             return super().rung(number)
+
+
+def _mass_past_the_ends(piece: Piece) -> float:
+    """Return what a table's straight continuation holds, which should be nothing."""
+    curve = piece.density.curve
+    return float(
+        np.exp(curve(curve.edges[[0, -1]]) + piece.shifts.log_mass) @ (1 / np.abs(curve.slopes))
+    )
 
 
 def _leverage(levels: Array | float) -> Array:

@@ -9,7 +9,7 @@ from raresum.engines import errors
 from raresum.engines.protocol import FLOAT_DEPTH, Value
 from raresum.engines.tabulated.integrand import BULK, FramedPayoff, features_of
 from raresum.numerics.arrays import Array, Indices, log_sum, quiet_numpy
-from raresum.numerics.quadrature import integrate
+from raresum.numerics.quadrature import Integrals, Spans, integrate, integrate_spans
 from raresum.numerics.rules import FINE
 from raresum.payoffs import Payoff, Tail
 from raresum.tables.atoms import Atoms
@@ -38,9 +38,26 @@ class PieceIntegral:
         ceiling = EVENT_TOLERANCE if payoff.is_probability else FUNCTION_TOLERANCE
         tolerance = min(accuracy.tolerance / 10, ceiling)
         self.integrals = integrate(self.log_part, edges, tolerance, smooth=False)
+        if np.isfinite(self.integrals.log_totals.reshape(-1, self.copies)).any(axis=1).sum() > 1:
+            self.integrals = self._on_shared_panels(tolerance)
         self.log_weights = np.resize(piece.shifts.log_masses, len(edges))
         self.log_masses = self.integrals.log_totals + self.log_weights
         self.signs = np.repeat(SIGNS, self.copies)[: len(edges)]
+
+    def _on_shared_panels(self, tolerance: float) -> Integrals:
+        """Integrate each sign again on the other's panels too, or it may miss a narrow lobe."""
+        found = self.integrals
+        ends = np.unique(
+            np.tile(found.row % self.copies, 2) + 1j * np.append(found.left, found.right)
+        )
+        inner = ends.real[1:] == ends.real[:-1]
+        copy = ends.real[1:][inner].astype(np.intp)
+        row = np.append(copy, copy + self.copies)
+        left, right = (np.tile(z[inner], 2) for z in (ends.imag[:-1], ends.imag[1:]))
+        spans = Spans(2 * self.copies, row, left, right)
+        return integrate_spans(
+            lambda span, z: self.log_part(row[span], z), spans, tolerance, smooth=False
+        )
 
     def log_part(self, row: Indices, z: Array) -> Array:
         """Return the log-integrand of `integrals`."""
