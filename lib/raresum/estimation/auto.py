@@ -85,7 +85,7 @@ def _cheapest(problem: Problem, plan: Plan) -> tuple[Method, Sampler]:
         naive_cost = naive_samples * size + INVERSE_COST * inverses
         flex_cost = FLEX_TERM_COST * sampler.pilot * size + FLEX_TABLE_COST * len(sampler.nodes)
         # Flawed tables are slow and poor guides, as where the poles of two terms meet.
-        is_better = naive_cost < flex_cost or sampler.forecast.error > COARSEST
+        is_better = naive_cost < flex_cost or sampler.expectation.value.error > COARSEST
         if is_better and 2 * naive_samples < plan.max_samples:
             return Naive(), NaiveSampler(problem, sampler.forecast)
     return flex, sampler

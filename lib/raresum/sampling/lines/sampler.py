@@ -130,7 +130,7 @@ class LineSampler(PathSampler):
             variances[:, k] += np.square(joint.root @ spread.root).sum(1) - 1
         # A narrow law falls off fast toward its neighbours, and its share must do so too.
         widths = [mode.spread.narrowest if mode.spread else 1.0 for mode in modes]
-        self.sharpness = min(1 / (np.exp(self.log_shares) @ widths), SHARPEST)
+        self.sharpness = min(1 / float(np.exp(self.log_shares) @ widths), SHARPEST)
         # Of each score across the line. A score that only the line moves has none.
         self.precisions = np.where(variances > 1e-9, 1 / variances.clip(1e-9), 0.0)
         self.base_offsets = joint.root @ self.offsets
