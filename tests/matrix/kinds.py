@@ -97,7 +97,7 @@ KINDS = {
     "mixture": Kind(lambda: rs.mixture([0, GAMMA], [1, 3]), lambda: ref.mixed([ref.atoms(0), ref.of_scipy(GAMMA)], [0.25, 0.75]), "mixture([0, gamma(3)], [1, 3])"),
     "layer": Kind(lambda: rs.layer(GAMMA, deductible=2, width=3), lambda: ref.of_scipy(GAMMA).mapped(paid), "layer(gamma(3), deductible=2, width=3)"),
     "product": Kind(lambda: rs.product(GAMMA, stats.lognorm(0.1)), lambda: ref.times_lognormal(ref.of_scipy(GAMMA), 0.1), "product(gamma(3), lognorm(0.1))"),
-    "one factor": continuous(lambda: rs.Sum(rs.correlated([stats.norm(1, 0.5)] * 3, 0.5)), stats.norm(3, 1.5**0.5).sf),
+    "one factor": continuous(lambda: rs.Sum(rs.correlated([stats.norm(1.5)] * 2, 0.125)), stats.norm(3, 1.5).sf),
     "defaults": Kind(lambda: rs.Sum(rs.correlated([stats.bernoulli(0.1)] * 20, 0.3)), defaults_points),
     "comonotone": continuous(lambda: rs.Sum(rs.correlated([EXPON, stats.expon(scale=0.5)], 1)), lambda x: tail(x / 1.5)),
     "quadratic form": Kind(lambda: rs.quadratic_form(np.diag([0.5, 0.5, 0.25, 0.25])), lambda: exponentials(1, 0.5), "quadratic_form(diag([0.5, 0.5, 0.25, 0.25]))"),

@@ -32,17 +32,20 @@ def _breaks(table: Table) -> int:
 @quiet_numpy
 def multiply_crowded(first: Table, second: Table, builder: Builder) -> Table:
     """Multiply two tables that are fine enough for a sampler to take as true."""
-    atoms = [Table(table.atoms, doubt=table.doubt) for table in (first, second)]
+    atoms = [Table(table.atoms) for table in (first, second)]
     densities = [Table(pieces=table.pieces) for table in (first, second)]
-    parts = [multiply(atoms[0], atoms[1], builder)]
+    parts = [Table(doubt=first.doubt + second.doubt)]
+    if len(first.atoms) and len(second.atoms):
+        parts.append(multiply(atoms[0], atoms[1], builder))
     for own, other in (first, second), (second, first):
         if own.loose:
             ends = times(np.array(own.loose[1:])[:, None], np.array(other.reach))
             parts.append(Table(loose=Loose(own.loose.log_mass, ends.min(), ends.max())))
     for spread, factor in zip(densities, atoms[::-1], strict=True):
-        many = len(factor.atoms) > FEW_VALUES and spread.pieces
-        mixed = scale_mixture(spread, factor.atoms, builder.accuracy) if many else None
-        parts.append(mixed or multiply(spread, factor, builder))
+        if spread.pieces:
+            many = len(factor.atoms) > FEW_VALUES
+            mixed = scale_mixture(spread, factor.atoms, builder.accuracy) if many else None
+            parts.append(mixed or multiply(spread, factor, builder))
     if first.pieces and second.pieces:
         smooth, rough = sorted(densities, key=_breaks)
         parts.append(_of_densities(smooth, rough, builder))
