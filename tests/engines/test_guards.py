@@ -170,6 +170,7 @@ def test_a_table_that_does_not_fall_at_its_end_is_not_believed():
         (piece,) = table.pieces
         density = copy(piece.density)
         density.curve = Piecewise(panels, (1.0, -1e-4))
+        density.outline = density.outline._make(np.clip(density.outline, *panels.edges[[0, -1]]))
         return replace(table, pieces=(replace(piece, density=density),))
 
     accuracy = Accuracy(50, 1e-9)
@@ -177,7 +178,7 @@ def test_a_table_that_does_not_fall_at_its_end_is_not_believed():
     engine = Tabulated(Spoilt(stats.expon(), flattened))
     assert engine.rung(0).inconsistency > 1e-3
     with pytest.raises(TooRough):
-        engine.expectation(Function(np.exp))
+        engine.expectation(Function(lambda s: np.exp(2 * s)))
 
 
 def only_shallow(table, depth):

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import random
 import sys
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -11,11 +12,7 @@ from generated.questions import Case, Question
 from generated.verdicts import CRASHED, MISS, RIGHT, UNDERSTATED, VERDICTS, WARNED, Outcome, judge
 
 MOST_WARNED = 0.02
-SUITES = {
-    "nests": questions.generate,
-    "payoffs": payoffs.generate,
-    "identities": identities.generate,
-}
+SUITES = {"nests": questions, "payoffs": payoffs, "identities": identities}
 
 
 def options():
@@ -40,7 +37,7 @@ def read(log):
 
 
 def case_of(suite, seed, cache):
-    generate = SUITES[suite]
+    generate = SUITES[suite].generate
     if not cache:
         return generate(seed)
     path = cache / f"{suite}-{seed}.json"
@@ -66,11 +63,11 @@ def main():
     chosen = options()
     known, outcomes = read(chosen.log), []
     for seed in range(chosen.first, chosen.first + chosen.laws):
+        family = SUITES[chosen.suite].family_of(random.Random(seed))
+        if chosen.only and family.__name__ not in chosen.only:
+            continue
         if seed not in known or any(outcome.verdict in chosen.retry for outcome in known[seed]):
-            case = case_of(chosen.suite, seed, chosen.cache)
-            if chosen.only and case.family not in chosen.only:
-                continue
-            known[seed] = judge(case, chosen.limit)
+            known[seed] = judge(case_of(chosen.suite, seed, chosen.cache), chosen.limit)
             if chosen.log:
                 with chosen.log.open("a") as log:
                     log.write(f"\n{json.dumps(known[seed])}")

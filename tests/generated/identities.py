@@ -32,12 +32,14 @@ def scaled(_, terms, factor):
     return f"rs.Sum({listed(f'rs.product({factor}, {term})' for term in terms)})", factor
 
 
+def family_of(rng):
+    return rng.choice([regrouped, negated, scaled])
+
+
 def generate(seed):
     draw = Draw(random.Random(seed))
-    terms = [_term(draw) for _ in range(draw.pick(2, 2, 3, 3, 4))]
-    identity = (
-        draw.pick(regrouped, negated, scaled) if len(terms) > 2 else draw.pick(negated, scaled)
-    )
+    identity = family_of(draw.rng)
+    terms = [_term(draw) for _ in range(draw.pick(2, 2, 3) + (identity is regrouped))]
     other, factor = identity(draw, terms, draw.pick(0.1, 3.0, 7e-9, 1e12))
     # Thresholds lie between two quantiles, and so on no atom or end.
     questions = []

@@ -110,15 +110,19 @@ def _offset(draw, width, is_whole):
     return float(round(offset)) if is_whole or draw.chance(0.5) else offset
 
 
+def family_of(rng):
+    return rng.choices(list(FAMILIES), list(FAMILIES.values()))[0]
+
+
 def generate(seed):
     draw = Draw(random.Random(seed))
-    family = draw.rng.choices(list(FAMILIES), list(FAMILIES.values()))[0]
+    family = family_of(draw.rng)
     with np.errstate(all="ignore"):
         state = draw.rng.getstate()
-        law = family(draw, 0)[1]
+        text, law = family(draw, 0)
         width = max(law.locate(0.1, 1) - law.locate(0.1, -1), bool(law.values.size)) / 2
         offset = _offset(draw, width, is_whole=bool(law.values.size))
-        text = family(Draw(_resumed(state)), offset)[0]
+        text = family(Draw(_resumed(state)), offset)[0] if offset else text
         payoffs = []
         while len(payoffs) < QUESTIONS:
             payoffs += filter(None, [_payoff(draw, law, width)])
