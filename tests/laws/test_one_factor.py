@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import raresum as rs
 from raresum.laws.one_factor import one_factor
-from raresum.laws.one_factor.averaging import Given, average
+from raresum.laws.one_factor.averaging import FAR_OUT, UNRESOLVED, Given, average
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -154,3 +154,117 @@ def test_it_is_sampled_as_a_law_without_bias():
     found = rs.estimate(law, rs.below(0), method="flex-soc", rng=1)
     assert found.converged
     assert abs(found.value - 0.5) < 4 * found.stderr
+
+
+def binomial_mean(count, chance, correlation, payoff):
+    factors, step = np.linspace(-9, 9, 721, retstep=True)
+    scores = (special.ndtri(chance) + correlation**0.5 * factors) / (1 - correlation) ** 0.5
+    values = np.arange(count + 1)
+    masses = stats.binom.pmf(values, count, special.ndtr(scores)[:, None])
+    return step * stats.norm.pdf(factors) @ masses @ payoff(values)
+
+
+@pytest.mark.parametrize(
+    ("count", "chance", "correlation", "payoff"),
+    [
+        (1000, 0.02, 0.5, lambda s: 1 - ((s > 200) & (s < 210))),
+        (1000, 0.02, 0.5, lambda s: 1 + 1000 * (s == 205)),
+        (100, 0.3, 0.3, lambda s: np.cos(s / 8)),
+    ],
+    ids=["window", "one value", "crest"],
+)
+def test_a_feature_between_the_nodes_is_seen(count, chance, correlation, payoff):
+    found = rs.Sum(rs.correlated([stats.bernoulli(chance)] * count, correlation)).expect(payoff)
+    assert_allclose(found, binomial_mean(count, chance, correlation, payoff), rtol=1e-6)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_weight_beyond_the_nodes_is_seen(sign):
+    law, tail = rs.Sum(rs.correlated([stats.norm()] * 2, 0.95)), special.ndtr(-19 / 3.9**0.5)
+    assert_allclose(law.expect(lambda s: 1 + 1e21 * (sign * s > 19)), 1 + 1e21 * tail, rtol=1e-6)
+
+
+def test_terms_that_cancel_to_a_constant_are_warned_of():
+    with pytest.warns(rs.AccuracyWarning, match="move against each other"):
+        rs.Sum(rs.correlated([stats.uniform()] * 2, -1)).pmf(1)
+    with pytest.warns(rs.AccuracyWarning, match="may cancel"):
+        total([stats.uniform(), stats.uniform(), stats.bernoulli(0.5)], [1, -1, 0.5]).pmf(1)
+    assert rs.Sum(rs.correlated([stats.expon()] * 2, -1)).pmf(3) == 0
+
+
+def test_a_mean_that_cannot_be_resolved_or_followed_says_so():
+    def saw(factor, rows):
+        return Given(np.log(1 + 1e5 * np.pi * factor % 1), 0.0, "")
+
+    def runaway(factor, rows):
+        return Given(factor**2 / 2, 0.0, "")
+
+    for read, cause in (saw, UNRESOLVED), (runaway, FAR_OUT):
+        found = average(read, 1, 1e-7, 800)[1]
+        assert found.errors[0] > 1e-5 and found.cause == cause
+
+
+def test_the_errors_of_the_nodes_are_passed_on_and_not_chased():
+    asked, rng = [], np.random.default_rng(1)
+
+    def noisy(factor, rows):
+        asked.append(factor)
+        return Given(factor + 1e-4 * rng.uniform(-1, 1), 3e-4, "noise")
+
+    found = average(noisy, 1, 1e-7, 800)[1]
+    assert abs(found.values[0] - 0.5) < found.errors[0] < 1e-3
+    assert found.cause == "noise" and len(asked) < 100
+
+
+def test_a_density_that_only_the_factor_makes_is_warned_of():
+    with pytest.warns(rs.AccuracyWarning, match="spreads the other terms' atoms"):
+        total([stats.expon(), stats.bernoulli(0.5), stats.bernoulli(0.5)], [1, 0.5, 0.5]).pdf(0.7)
+
+
+def test_an_infinite_expectation_that_no_node_shows():
+    law = rs.Sum(rs.correlated([stats.pareto(1.9)] * 2, 0.5))
+    with pytest.warns(rs.AccuracyWarning, match="infinite"):
+        assert law.expect(np.square) == np.inf
+
+
+@pytest.mark.parametrize("correlation", [0.9, 1])
+def test_it_is_part_of_another_law(correlation):
+    law = rs.Sum([rs.Sum(rs.correlated([stats.bernoulli(0.1)] * 30, correlation)), stats.norm()])
+
+    def above(s):
+        return special.ndtr(s - 29)
+
+    rigid = 0.1 * above(30) + 0.9 * above(0)
+    expected = binomial_mean(30, 0.1, correlation, above) if correlation < 1 else rigid
+    assert_allclose(law.sf(29), expected, rtol=1e-6)
+
+
+def test_densities_that_the_factor_fixes_are_part_of_another_law():
+    together = rs.Sum(rs.correlated([stats.expon(), stats.expon(scale=2)], 1))
+    found = rs.Sum([together, stats.expon(scale=3)]).sf(30)
+    assert_allclose(found, stats.gamma(2, scale=3).sf(30), rtol=1e-6)
+
+
+def test_a_year_of_data_as_a_margin():
+    claims = rs.empirical(np.random.default_rng(0).lognormal(0, 1, 500))
+    year = rs.compound(stats.poisson(100), claims)
+    # Given the year's own score, the normal term is still normal.
+    x = np.linspace(40, 520, 4801)
+    above = year.sf(x)
+    scores = -special.ndtri((above[1:] + above[:-1]) / 2)
+    needed = (330 - (x[1:] + x[:-1]) / 2) / 20
+    expected = -np.diff(above) @ special.ndtr((0.6 * scores - needed) / 0.8)
+    found = rs.Sum(rs.correlated([year, stats.norm(0, 20)], 0.6)).sf(330)
+    assert_allclose(found, expected, rtol=2e-5)  # the midpoint rule's error
+
+
+def test_the_saddle_point_does_not_vouch_for_a_tail_beyond_its_grid():
+    law = rs.Sum(rs.correlated([stats.norm()] * 2, 0.01)).terms[0]._given.pointed(0.0)
+    found = law.read_tail(np.array([20.0, 50.0]), upper=True, closed=False, depth=np.inf)
+    assert_allclose(found.values[0], special.log_ndtr(-20 / 1.98**0.5), rtol=1e-9)
+    assert found.errors[0] < 1e-7 and found.errors[1] > 1
+
+
+def test_another_copula_is_sent_to_estimate():
+    with pytest.raises(ValueError, match=r"only the Gaussian copula.*estimate"):
+        rs.Sum(rs.correlated([stats.expon()] * 4, rs.copulas.clayton(1)))

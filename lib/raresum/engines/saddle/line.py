@@ -70,7 +70,7 @@ class Line:
                 break
             rows, nodes = rows[~(errors[rows] < aim * values[rows])], 2 * nodes
         errors += wrapped
-        values = np.fmax(values, errors)  # a value that is lost in its error is at most about that
+        values = np.fmax(values, errors / 100)  # one that is lost in its error may be negative
         return np.log(values) + self._cumulant - self._tilt * (x + ahead), errors / values
 
     def term_means(self, x: float) -> Array:

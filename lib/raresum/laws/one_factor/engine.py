@@ -26,6 +26,8 @@ BATCH = 256  # points that are averaged at once, to bound memory
 ASIDE = 30.0  # a point whose tail is below exp(-ASIDE) lies to one side of a law
 DEEPEST = REACH**2 / 2  # no answer is vouched for below exp(-DEEPEST)
 MOVING_ATOMS = "a term with a loading of 1 or -1 spreads the other terms' atoms into a density"
+CANCELLING = "terms with loadings of 1 and -1 may cancel, and make an atom that cannot be seen"
+UNLISTED = "the sum has too many atoms to tell one from the next: round the terms to a common step"
 
 Question = Callable[[Law, Array], Given]  # about the sum of the free terms, at points for it
 
@@ -45,6 +47,21 @@ class FactorSolver(Solver):
         self._engines = [] if self.is_large else [self._tables]
         if points.are_faithful and not (is_sparse or is_small):
             self._engines.insert(0, FactorEngine(law, given, saddle=True))
+
+    def log_density(self, x: Array, *, depth: float) -> Reading:
+        if self._given.smears_atoms:
+            return Reading(np.full(x.size, np.nan), np.full(x.size, np.inf), MOVING_ATOMS)
+        return super().log_density(x, depth=depth)
+
+    def log_mass(self, x: Array) -> Reading:
+        if self._given.may_cancel:
+            return Reading(np.full(x.size, -np.inf), np.full(x.size, np.inf), CANCELLING)
+        try:
+            return super().log_mass(x)
+        except ValueError:
+            if self.is_large:
+                raise ValueError(UNLISTED) from None
+            raise
 
     def quantile(self, log_odds: Array) -> Reading:
         return invert_tails(self._law, self._given, log_odds)
@@ -90,14 +107,10 @@ class FactorEngine(Engine):
 
     @quiet_numpy
     def log_density(self, x: Array, *, depth: float) -> Reading:
-        if self._given.smears_atoms:
-            return Reading(np.full(x.size, np.nan), np.full(x.size, np.inf), MOVING_ATOMS)
         return self._average(partial(_local, density=True, depth=self._followed(depth)), x, depth)
 
     @quiet_numpy
     def log_mass(self, x: Array) -> Reading:
-        if self._given.may_cancel:
-            return Reading(np.full(x.size, -np.inf), np.full(x.size, np.inf), MOVING_ATOMS)
         mass = partial(_local, density=False, depth=self._followed(FLOAT_DEPTH))
         return self._average(mass, x, FLOAT_DEPTH)
 
