@@ -58,7 +58,7 @@ def number(value: float, digits: int = DIGITS, error: float = 0.0) -> str:
     r"""Return a number, to the second digit of its standard error if it has one.
 
     >>> print(number(2.3341e-12), number(1234.5), number(2.3341e-12, error=1.2e-14))
-    $2.33\times10^{-12}$ $1{,}234$ $(2.334\pm0.012)\times10^{-12}$
+    $2.33\times10^{-12}$ $1{,}230$ $(2.334\pm0.012)\times10^{-12}$
     """
     if not math.isfinite(value):
         return "--" if math.isnan(value) else "$" + "-" * (value < 0) + r"\infty$"
@@ -68,7 +68,7 @@ def number(value: float, digits: int = DIGITS, error: float = 0.0) -> str:
     power = int(f"{size:.{digits - 1}e}".split("e")[1])
     last = max(math.floor(math.log10(error)) - 1, power - 9) if error else power - digits + 1
     shift = 0 if -3 <= power < 6 else power
-    parts = [value, error] if error else [value]
+    parts = [round(part, -last) for part in ([value, error] if error else [value])]
     # In two steps, since the largest and smallest powers of ten are no floats.
     scaled = (part / 10 ** (shift // 2) / 10 ** (shift - shift // 2) for part in parts)
     text = r"\pm".join(f"{part:,.{max(shift - last, 0)}f}" for part in scaled).replace(",", "{,}")

@@ -19,8 +19,8 @@ USABLE = 0.97  # of a figure's width
 HANDLE = 2.0  # the length of a legend's line, in font sizes
 KEY_WIDTH = HANDLE + 1.4  # with the gaps around it
 LEADING = 1.0  # of a broken line, which must look closer to its own start than to the next entry
-# A formula is never broken, nor parted from its unit or its number in brackets.
-WORD = re.compile(r"(?:\\\$|\$[^$]*\$| (?=dB\b|\(\d+\)|[=×] )|(?<= =) |\S)+")
+# A formula or a short bracket is never broken, nor parted from its unit or its number.
+WORD = re.compile(r"(?:\\\$|\$[^$]*\$|\([^()$]{1,20}\)| (?=dB\b|\(\d+\)|[=×] )|(?<= =) |\S)+")
 
 
 def size_of(artist: Artist) -> Any:

@@ -12,9 +12,18 @@ from raresum.sweeps.latex import cell, escaped, footnote, number, sweep_to_latex
 from raresum.sweeps.looks import METHODS
 
 MOST_ROWS, MOST_COLUMNS = 50, 12  # a page holds no more, and a larger table is the data of a curve
-LONG_TEXT = 40  # characters, past which a column breaks its lines
+LONG_TEXT = 24  # characters, past which a column breaks its lines
 SWEPT = ("threshold_db", "terms", "tolerance")
-CLAIM_COLUMNS = ["claim", "section", "statement", "paper", "ours", "verdict", "robustness"]
+SCORECARD = {
+    "claim": "claim",
+    "section": "section",
+    "statement": "statement",
+    "paper_number": "the_paper",
+    "our_number": "we_find",
+    "verdict": "verdict",
+    "decided_by": "turns_on",
+    "holds_as_measured": "our_clock",
+}
 
 PREVIEW = r"""\documentclass{article}
 \usepackage[landscape,margin=1.5cm]{geometry}
@@ -30,7 +39,7 @@ def to_latex(name: str, table: pd.DataFrame) -> str | None:
     if is_sweep(table):
         return sweep_to_latex(table)
     if name == "claims":
-        return _plain(table[[column for column in CLAIM_COLUMNS if column in table]])
+        return _plain(table.filter(list(SCORECARD)).rename(columns=SCORECARD))
     if {"method", "samples", "seconds", "extrapolated"} <= set(table):
         for axis in (axis for axis in SWEPT if axis in table):
             if table[axis].nunique() > 1 and not table.duplicated(["method", axis]).any():
@@ -83,7 +92,7 @@ def _plain(table: pd.DataFrame) -> str:
     shown = table.drop(columns=fixed if len(fixed) < table.shape[1] else [])
     lengths = {name: shown[name].dropna().map(lambda v: len(str(v))).max() for name in shown}
     long = {name: length**0.5 for name, length in lengths.items() if length > LONG_TEXT}
-    room = max(0.95 - 0.08 * (len(lengths) - len(long)), 0.4)
+    room = max(1 - 0.02 * len(long) - 0.1 * (len(lengths) - len(long)), 0.25)
 
     def align(name: str) -> str:
         if name in long:
