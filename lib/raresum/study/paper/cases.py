@@ -138,6 +138,9 @@ def check_probabilities(p: PaperParameters) -> None:
             for case in cases
             if not RAREST <= case.exact <= COMMONEST
         ]
+    least = settings["sinr_fixed_threshold_db"][0].problem.law.lower
+    if p.sinr_s_max <= least:
+        faults.append(f"sinr_s_max: it must exceed {least:g}, the least total interference")
     if faults:
         raise ValueError("\n  ".join(faults))
 

@@ -30,10 +30,9 @@ def motivation_table(case: Case) -> pd.DataFrame:
 
 def s_max_row(case: Case, mesh: int, s_max: float | None) -> dict[str, Any]:
     """The exact variance of HRT-SOC with a given S̄, or with the library's choice."""
+    row = case.labels | {"mesh": mesh, "s_max": s_max, "automatic": s_max is None}
+    if s_max is not None and s_max <= case.problem.law.lower:  # a shifted law starts past the mesh
+        return row | {"relative_variance": np.nan}
     sampler = rs.HrtSoc(mesh, s_max).sampler(case.problem)
-    return case.labels | {
-        "mesh": mesh,
-        "s_max": sampler.stages[0].value.mesh[-1],
-        "automatic": s_max is None,
-        "relative_variance": case.relative_variance(sampler),
-    }
+    end = sampler.stages[0].value.horizon.s_max
+    return row | {"s_max": end, "relative_variance": case.relative_variance(sampler)}
