@@ -46,7 +46,7 @@ def test_adding_flex_keeps_the_rows_of_the_comparison(study):
 
 
 def test_flex_is_charged_for_the_samples_that_it_draws(study):
-    table = trials.with_ours(study, pd.DataFrame(), *SWEEP, [0.1, 1e-4])
+    table = trials.with_ours(study, pd.DataFrame(), *SWEEP, [0.1, 2e-5])
     needed = (1.96 / table["tolerance"]) ** 2 * table["relative_variance"]
     assert needed[0] < 1 < 100 < table["samples"][0] < table["samples"][1]
     assert (1.96 * table["stderr"] <= table["tolerance"] * table["estimate"]).all()

@@ -10,8 +10,8 @@ from scipy import stats
 import raresum as rs
 from raresum.sampling.registry import AUTO, METHODS
 from raresum.study import style
-from raresum.study.paper import aggregation, comparison, figures
-from raresum.study.paper.cases import outage_case, sinr_case
+from raresum.study.paper import aggregation, comparison, figures, interference
+from raresum.study.paper.cases import check_probabilities, outage_case, sinr_case
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.workspace import Timing, Workspace
 from raresum.sweeps import timing
@@ -79,9 +79,9 @@ def test_methods_with_other_settings_get_curves_of_their_own(table):
 
 def test_rivals_that_do_not_fit_a_law_are_left_out_by_name(capsys):
     p = PaperParameters(sinr_law="weibull_min(1.5)", sinr_terms=2)
-    methods = {method.name: method for method in comparison.sinr_methods(p)}
+    methods = comparison.under_every_choice(comparison.sinr_methods(p)[:3])
     rows = comparison.compare(STUDY, partial(sinr_case, p), {"threshold_db": [-9]}, methods, [0.1])
-    assert rows["method"].tolist() == ["hrt-soc", "hrt-soc-ag"]
+    assert rows["method"].tolist() == ["hrt-soc", "hrt-soc-log", "hrt-soc-pchip"]
     assert set(rows["law"]) == {"weibull_min(1.5)"} and "sigma_db" not in rows
     assert "cov-scaling is left out. It does not fit: it needs" in capsys.readouterr().out
     assert "cov-scaling, exp-tilt, " in comparison.absent(methods, rows)
@@ -101,6 +101,14 @@ def test_a_law_of_ones_own_is_one_density_to_the_papers_methods(law):
 def test_a_law_that_will_not_do_says_why(law, fault):
     with pytest.raises(ValueError, match=f"(?s)sinr_law.*{fault}"):
         PaperParameters(sinr_law=law)
+
+
+def test_the_end_of_the_mesh_is_counted_from_zero_under_a_shifted_law():
+    p = PaperParameters(sinr_law="expon(loc=5)", sinr_terms=2, sinr_s_max=10)
+    short, long = (interference.s_max_row(sinr_case(p, -20), 10, end) for end in (10, 40))
+    assert np.isnan(short["relative_variance"]) and long["s_max"] == 40
+    with pytest.raises(ValueError, match="sinr_s_max: it must exceed 10"):
+        check_probabilities(p)
 
 
 def test_every_method_has_a_look_of_its_own():

@@ -45,27 +45,30 @@ COLUMNS: dict[str, Column] = CASE_COLUMNS | {
 LONGEST_RUN, QUICK_RUN = 3_000_000, 30_000  # samples; the time of more is extrapolated
 _SHORT_RUN = 2**13  # for a method that only the verdicts use
 _SHORTEST_RUN = 2**9  # for one whose sample takes hundreds of times as long
+_VERSIONS: dict[str, list[Method]] = {
+    "exp-twist": [EstimatedExpTwist(), EstimatedExpTwist(plain_rejection=True)],
+    "exp-tilt": [ExpTilt(refinements=0, closed_form=True), ExpTilt(refinements=0)],
+}
 
 Axes = Mapping[str, Sequence[Any]]
 
 
 def outage_methods(p: PaperParameters) -> list[Method]:
     """The methods of the paper's outage figures, and the best constant twist."""
-    names = "naive", "hrt", "hrt-tuned", "exp-twist", "exp-twist-estimated"
-    rivals = [*(METHODS[name] for name in names), EstimatedExpTwist(plain_rejection=True)]
+    rivals = [METHODS[name] for name in ("naive", "hrt", "hrt-tuned", "exp-twist")]
     return [*rivals, HrtSoc(p.mesh), HrtSoc(p.mesh, block=p.block)]
 
 
 def sinr_methods(p: PaperParameters) -> list[Method]:
     """The methods of the paper's SINR figures."""
-    names = "cov-scaling", "exp-tilt", "exp-tilt-closed-form"
-    rivals = [*(METHODS[name] for name in names), ExpTilt(refinements=0)]
+    rivals = [METHODS["cov-scaling"], METHODS["exp-tilt"]]
     return [*rivals, HrtSoc(p.mesh, p.sinr_s_max), HrtSoc(p.mesh, p.sinr_s_max, p.block)]
 
 
-def under_every_interpolation(methods: Sequence[Method]) -> dict[str, Method]:
-    """The methods by their labels in a table, with the paper's own under each interpolation."""
-    return {method.name: method for method in methods} | {
+def under_every_choice(methods: Sequence[Method]) -> dict[str, Method]:
+    """The methods by their labels in a table, with their other versions and interpolations."""
+    versions = [each for method in methods for each in (method, *_VERSIONS.get(method.name, ()))]
+    return {method.name: method for method in versions} | {
         interpolated(method.name, kind): replace(method, interpolation=kind)
         for method in methods
         if isinstance(method, HrtSoc)
