@@ -101,6 +101,11 @@ def test_what_a_count_gets_wrong_reaches_its_compound_sum(fault):
     )
 
 
+def test_the_counts_past_a_compound_sums_cut_stay_in_doubt():
+    count = Spoilt(COUNT, lambda table, _: replace(table, loose=Loose(-20.0, 6.0, np.inf)))
+    assert Builder(Accuracy(50, 1e-4)).table(rs.compound(count, GAMMA)).loose
+
+
 @pytest.mark.parametrize("kind", [Tabulated, LatticeEngine])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_engine_counts_it_in_each_answer(fault, kind):

@@ -50,6 +50,15 @@ def test_one_narrow_window(law):
     assert law.expect(lambda s: 1 + 1e3 * (abs(s - 50.3) < 0.003)) == close(1 + 1e3 * inside)
 
 
+@pytest.mark.parametrize("start", [1.58e7, 3.5e9, 7.7e11])
+def test_a_narrow_window_far_out_in_a_heavy_tail(start):
+    inside = (np.arctan(1 / start) - np.arctan(1 / (1.0005 * start))) / np.pi
+    found = rs.Sum([stats.cauchy()]).expect(
+        lambda s: 1 + ((s > start) & (s < 1.0005 * start)) / inside
+    )
+    assert found == close(2)
+
+
 def test_a_wave_that_barely_changes_sign():
     law = rs.Sum([stats.poisson(26), stats.norm(scale=2.7)])
     value = 3.8 - 0.3 * np.exp(

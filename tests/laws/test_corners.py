@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import raresum as rs
 from hard_cases import GAMMA, own_law
@@ -57,9 +57,13 @@ def test_a_table_knows_that_it_ends_at_a_jump():
 
 
 def test_a_term_carries_the_sum_past_an_abrupt_end():
-    flat = stats.gennorm(40, scale=30)
-    tail = rs.Sum([flat]).expect(lambda s: stats.norm.sf(38 - s))
-    assert rs.Sum([flat, stats.norm()]).sf(38) == close(tail)
+    def cut_off(x):
+        return 2 / (1 + x) ** 3 * np.exp(-((x / 1000) ** 2000))
+
+    lost = integrate.quad(lambda x: 2 / (1 + x) ** 3 - cut_off(x), 980, 1010, epsabs=1e-16)[0]
+    law = own_law(lambda x: cut_off(x) / (1 - lost - 1011.0**-2))
+    tail = rs.Sum([law]).expect(lambda s: np.exp(np.minimum(s - 1008, 0)))
+    assert rs.Sum([law, stats.expon()]).sf(1008) == close(tail)
 
 
 def test_mass_past_a_cap_is_an_atom_on_it():

@@ -13,7 +13,6 @@ from scipy import special
 from raresum.engines.lattice.translation import Branch, Translation
 from raresum.laws.base import Law, Spread
 from raresum.laws.formulas import Formula
-from raresum.laws.shapes import ODDS_TOLERANCE as ODDS_TOLERANCE
 from raresum.laws.shapes import BaseShape, Gaussian, Shape
 from raresum.laws.support import Support
 from raresum.numerics.arrays import (

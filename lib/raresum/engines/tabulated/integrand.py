@@ -18,6 +18,8 @@ FEW_PROBES = 8  # in each panel, to find where it is a number
 PROBES = 200_000  # sums at which it is searched for narrow features
 FEATURES = 20_000  # that get an edge, shared among all the copies
 SEARCHES = 1, 10  # multiples of those two: the second follows if the first may have missed any
+TAIL_STEP = 3e-4  # in z: the most between two sums of the search, out to
+TAIL_FEET = 2.5  # so many times the way from a density's peak to its foot
 WEIGHED = 4000  # sums at which the search reads the density
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly between 0 and 1
 BULK = -40.0  # a payoff must be a number wherever the log-density is above this
@@ -70,12 +72,18 @@ class FramedPayoff:
 
     @quiet_numpy
     def sums(self, count: float) -> Array:
-        """Return about so many sums for each copy, spread as its panels are.
+        """Return about so many sums for each copy, spread as its panels are, and more in its tail.
 
         Each copy has its own phase, since copies are often a whole number of periods apart.
         """
         edges = spanning(np.clip(self.reach, self.edges[0], self.edges[-1]), self.edges)
         z = subdivide(edges, max(int(count / edges.size), FEW_PROBES))
+        if not self.piece.frame.bounded:  # a heavy tail spans many decades in one panel
+            outline = self.piece.density.outline
+            far = outline.peak + TAIL_FEET * (outline.right_foot - outline.peak)
+            start, end = np.clip([outline.peak, far], edges[0], edges[-1])
+            more = min((end - start) / TAIL_STEP, 2 * count)
+            z = np.sort(np.append(z, np.linspace(start, end, int(more))))
         every = np.arange(len(self.piece.shifts))[:, None]
         return self._x(every, z[:-1] + (every + 1) * GOLDEN % 1 * np.diff(z)).ravel()
 
