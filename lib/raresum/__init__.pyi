@@ -27,9 +27,9 @@ from raresum.laws.quadratic import quadratic_form as quadratic_form
 from raresum.laws.sinr import sinr_outage as sinr_outage
 from raresum.laws.sum import Sum as Sum
 from raresum.laws.transform import transform as transform
-from raresum.payoffs.base import above as above
-from raresum.payoffs.base import at_least as at_least
-from raresum.payoffs.base import below as below
+from raresum.payoffs import above as above
+from raresum.payoffs import at_least as at_least
+from raresum.payoffs import below as below
 from raresum.payoffs.risk import expected_shortfall as expected_shortfall
 from raresum.payoffs.risk import quantile as quantile
 from raresum.payoffs.risk import upper_quantile as upper_quantile

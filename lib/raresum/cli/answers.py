@@ -19,7 +19,7 @@ from raresum.cli.curves import Thresholds, save_plot
 from raresum.cli.questions import Event, probability
 from raresum.cli.total import Data, Total
 from raresum.engines.protocol import PROMISE
-from raresum.payoffs.base import Payoff
+from raresum.payoffs import Payoff
 
 TITLE_LINES = 6
 DETERMINISTIC = "deterministic, with no samples"

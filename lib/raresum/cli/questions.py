@@ -12,7 +12,7 @@ from raresum.notation.laws import Reader, Typed
 from raresum.notation.quantities import Quantity, quantity
 from raresum.numerics import checks
 from raresum.numerics.arrays import Array
-from raresum.payoffs.base import Payoff
+from raresum.payoffs import Payoff
 
 EVENTS = {"--below": "S <=", "--above": "S >", "--at-least": "S >=", "--sinr-below": "SINR <="}
 SAMPLING = ("method", "rtol", "confidence", "samples", "max_samples", "seed", "workers", "progress")
