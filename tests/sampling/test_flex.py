@@ -96,3 +96,10 @@ def test_a_payoff_of_both_signs_has_little_variance():
 def test_bad_settings(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         rs.FlexSoc(**settings)
+
+
+def test_what_lies_below_the_depth_of_the_tables_is_part_of_the_error():
+    """The samples all but agree here, and the first tables only just hold the value."""
+    result = rs.estimate([stats.invweibull(0.3)], rs.above(1e57), rng=1)
+    assert result.converged
+    assert abs(result.value - 1e57**-0.3) < 4 * result.stderr

@@ -62,13 +62,14 @@ class FlexSampler(Sampler):
         self.chunk = int(np.clip(STATES // terms // len(self._strata), 32, 2**14))
         # Too rare to be seen, the defensive draws are still part of the error. So is the
         # continuation of a formula past its last sound point, which sets the floor for few terms.
-        # No path reaches the loose mass.
+        # No path reaches the loose mass, or what lies below the depth of the tables.
         gross = np.exp(expectation.log_gross - expectation.log_abs)
         self.resolution = 10 * DEFENCE * max(terms, FEWEST_TERMS)
         self.cancels = bool(self.resolution * gross > 1)
         if expectation.sign and not self.cancels:
             self.resolution *= float(gross)
-        self.resolution += min(expectation.errors.get(errors.LOOSE, 0.0), 1.0)
+        unreached = (expectation.errors.get(cause, 0.0) for cause in (errors.LOOSE, errors.SHALLOW))
+        self.resolution += min(sum(unreached), 1.0)
 
     @quiet_numpy
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
