@@ -1,4 +1,5 @@
 import math
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from scipy import stats
 
 import raresum as rs
 from raresum.laws import record_fall
+from raresum.tables.atoms import TooRough
 
 
 def agrees(result, value, accuracy=0.0):
@@ -67,3 +69,11 @@ def test_claims_with_too_many_atoms_are_thinned_within_a_stated_error(monkeypatc
     tails = np.maximum(losses - x[:, None], 0).mean(axis=1) / losses.mean()
     miss = np.abs(np.exp(fall.logsf(x)) / tails - 1).max()
     assert 1e-6 < miss < fall.flaws.errors.min() < 1e-2
+
+
+@pytest.mark.parametrize("horizon", [1, math.inf])
+def test_claims_that_no_table_holds_are_refused_by_name(horizon, monkeypatch):
+    claims = rs.empirical([1, 2])
+    monkeypatch.setattr(claims, "usable_table", Mock(side_effect=TooRough))
+    with pytest.raises(ValueError, match=r"the claims <empirical law of 2 .* Round their data"):
+        rs.ruin_probability(claims, 1, 2, 5, horizon)

@@ -19,6 +19,10 @@ def holds(result, value, accuracy=1e-9):
     return result.converged and abs(result.value - value) <= 2 * result.stderr + accuracy * value
 
 
+def too_rough(*_):
+    raise TooRough
+
+
 def exponential_ruin(rate, premium, reserve, horizon):
     """The classical integral for claims of mean 1. It cancels, so it serves only common ruin."""
     load, income = rate / premium, premium * horizon
@@ -131,10 +135,6 @@ def test_a_date_too_far_to_follow_gets_honest_bounds(monkeypatch):
 )
 def test_rounded_claims_state_their_error(claims, insurer, monkeypatch):
     exact = rs.ruin_probability(claims, *insurer)
-
-    def too_rough(*_):
-        raise TooRough
-
     monkeypatch.setattr(by_date.Builder, "foresee", too_rough)
     rounded = rs.ruin_probability(claims, *insurer, rtol=1e-3)
     assert exact.stderr < rounded.stderr
@@ -145,6 +145,14 @@ def test_grids_that_cannot_meet_the_tolerance_warn(monkeypatch):
     monkeypatch.setattr(by_date, "SIZES", by_date.SIZES[:3])
     with pytest.warns(rs.AccuracyWarning, match="too rough for the finest grid"):
         assert not rs.ruin_probability(rs.empirical(LOSSES), 10, 30, 20, 2, rtol=1e-7).converged
+
+
+def test_grids_far_coarser_than_the_claims_and_the_reserve_are_not_believed(monkeypatch):
+    """On them, ruin is close to the load whatever the reserve: here 0.98, for 0.957."""
+    monkeypatch.setattr(by_date, "SIZES", by_date.SIZES[:4])
+    monkeypatch.setattr(by_date.Builder, "foresee", too_rough)
+    with pytest.raises(ValueError, match="too many atoms or kinks"):
+        rs.ruin_probability(stats.lomax(3), 1, 0.505, 2, 25_000)
 
 
 @pytest.mark.parametrize("claims", [rs.empirical([1, 3]), stats.gamma(100, scale=0.02)])

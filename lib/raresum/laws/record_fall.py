@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raresum.engines.protocol import AIM, FLOAT_DEPTH
-from raresum.engines.routing import refusal
 from raresum.laws.base import Law
 from raresum.laws.continuous import Continuous
 from raresum.numerics.arrays import Array, log_sum_by, quiet_numpy
@@ -45,11 +44,18 @@ def record_fall(claims: Law) -> Law:
     return Continuous.from_log_pdf(tail, (0.0, claims.upper / mean), hints, flaws).placed(0.0, mean)
 
 
+def too_rough(claims: Law) -> ValueError:
+    return ValueError(
+        f"the claims {claims!r} have too many atoms or kinks, or features too narrow for floating "
+        "point, for a probability of ruin. Round their data, or fit a continuous law"
+    )
+
+
 def _table(claims: Law) -> Table:
     try:
         table = claims.usable_table(Builder(Accuracy(FLOAT_DEPTH, AIM)))
     except TooRough:
-        raise refusal(claims) from None
+        raise too_rough(claims) from None
     return _thinned(table) if len(table.atoms) > MAX_JUMPS else table
 
 

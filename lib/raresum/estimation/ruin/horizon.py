@@ -11,11 +11,11 @@ from scipy import stats
 
 from raresum.engines import errors
 from raresum.engines.protocol import AIM
-from raresum.engines.routing import refusal
 from raresum.estimation.ruin.seal import Insurer, Seal
 from raresum.laws.base import Law
 from raresum.laws.compound import compound
 from raresum.laws.counts import MAX_MEAN
+from raresum.laws.record_fall import too_rough
 from raresum.numerics.arrays import LOWEST, quiet_numpy
 from raresum.payoffs import above
 from raresum.tables.atoms import Atoms, TooRough, union
@@ -32,10 +32,11 @@ SHORTER = 3e3, 1e5, MAX_MEAN  # expected numbers of claims, by which ruin may be
 SIZES = 2 ** np.arange(8, 16)  # of the grids of rounded claims, which are tried in turn
 MAX_WORK = 1e11  # multiplications on the grids of one size: some ten seconds
 GRID_RTOL = 1e-4  # grids are quick down to this tolerance
-RESOLVED = 8  # steps of a grid that the premiums up to the horizon must span
+COARSEST = 4  # mean claims in a step of the coarsest grid that resolves them
+RESOLVED = 8  # steps of a grid that resolve the reserve, or the premiums up to the horizon
 
 UNRESOLVED = "the claims are too rough for the finest grid"
-TOO_LONG = f"past {MAX_MEAN:,.0f} expected claims it is only known to lie below ruin at any time"
+TOO_LONG = "it is only known to lie below ruin at any time, and above that by an earlier date"
 SLOW_SERIES = "the claims are too rough for the sum over their number"
 
 
@@ -62,13 +63,18 @@ def tail(law: Law, threshold: float) -> Chance:
 
 def ruin_by(claims: Law, insurer: Insurer, rtol: float, ever: Callable[[], Chance]) -> Chance:
     """`ever` gives ruin at any time, which bounds that by a far date from above."""
+    found = []
     for count in SHORTER:
         if insurer.expected > 10 * count or insurer.expected > count == SHORTER[-1]:
             sooner = _ruin(claims, insurer._replace(horizon=count / insurer.rate), rtol)
-            bracket = Chance.between(sooner, ever(), TOO_LONG)
-            if bracket.error < max(1.5 * sooner.error, ENOUGH * rtol) or count == SHORTER[-1]:
-                return bracket
-    return _ruin(claims, insurer, rtol)
+            found.append(Chance.between(sooner, ever(), TOO_LONG))
+            # Where an earlier date is the larger error, a later one would do no better.
+            if found[-1].error < max(1.5 * sooner.error, ENOUGH * rtol) or sooner.error > rtol:
+                break
+    else:
+        if insurer.expected <= SHORTER[-1]:
+            found.append(_ruin(claims, insurer, rtol))
+    return min(found, key=lambda own: own.error)
 
 
 @quiet_numpy
@@ -98,7 +104,7 @@ def _best(claims: Law, insurer: Insurer, builder: Builder, rtol: float) -> Chanc
         if own.error < 2 * ENOUGH * rtol or _missing(own, insurer, builder.accuracy.depth) > rtol:
             break
     if not found:
-        raise refusal(claims)
+        raise too_rough(claims)
     return min(found, key=lambda own: own.error)
 
 
@@ -146,23 +152,28 @@ def _rounded(
     claim: Table, insurer: Insurer, accuracy: Accuracy, rtol: float
 ) -> tuple[Chance, float]:
     """Halve the grids until the value settles. Also return the steps that the premiums span."""
-    aim, logs = float(np.clip(rtol / 100, AIM, 1e-4)), []
+    aim, logs, found = float(np.clip(rtol / 100, AIM, 1e-4)), [-np.inf] * 2, None
     for size in SIZES.tolist():
         rounder = Rounder(accuracy, insurer.barrier, size)
         one = rounder.rounded(claim)
+        step = math.ldexp(insurer.barrier, -one.level)
+        # On a grid that resolves neither the claims nor the reserve, a wrong value can settle.
+        if step > max(COARSEST * one.atoms.mean_and_variance()[0], insurer.reserve / RESOLVED):
+            continue
         seal = Seal(insurer, one, rounder, aim)
         log_value, own = seal.ruin()
         logs.append(max(log_value, -2 * accuracy.depth))
-        # The error falls as the square of the step, or else at worst as the step.
         # The error falls as the square of the step, and is taken off as such. What remains is
         # no more than that correction, or than the last two changes stray from the rule.
-        earlier, last = np.diff([-np.inf, -np.inf, *logs])[-2:]
+        earlier, last = np.diff(logs[-3:])
         stray = np.max(np.abs([4 * last - earlier, last, earlier / 4])) / 3
         error = own + float(np.expm1(np.fmin(stray, np.inf)))
+        found = Chance(log_value + (last / 3 if last < np.inf else 0), error, UNRESOLVED)
         if error < max(ENOUGH * rtol, 2 * own) or 4 * size**2 * len(seal.sums) > MAX_WORK:
             break
-    steps = math.ldexp(insurer.premium * insurer.horizon / insurer.barrier, one.level)
-    return Chance(log_value + np.nan_to_num(last) / 3, error, UNRESOLVED), steps
+    if found is None:
+        raise TooRough
+    return found, insurer.premium * insurer.horizon / step
 
 
 def _with_flaws(found: Chance, tables: list[Table], insurer: Insurer, copies: float = 1) -> Chance:

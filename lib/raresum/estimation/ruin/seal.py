@@ -178,7 +178,7 @@ class Seal:
         rare = SURE_CLAIMS / max(count, 4 * SURE_CLAIMS)
         usual = np.clip(values, *values[masses.cumsum()[:-1].searchsorted([rare, 1 - rare])])
         mean = (masses * usual).sum()
-        return np.sqrt((masses * (usual / mean - 1) ** 2).sum())
+        return np.sqrt((masses * (usual / mean - 1) ** 2).sum() if mean else np.inf)
 
     @cached_property
     def _points(self) -> tuple[Array, Array]:
