@@ -279,3 +279,8 @@ def test_a_heavy_tail_keeps_its_mass_between_far_landmarks(claim):
         assert total.sf(alone.isf(levels)) == close(levels)
     else:
         assert total.cdf(alone.ppf(levels)) == close(levels)
+
+
+def test_a_payoff_never_sees_a_negative_zero():
+    total = on_lattice(rs.compound(stats.poisson(1), stats.expon()))
+    assert total.expect(lambda s: np.copysign(1, s) + s) == close(2)

@@ -178,7 +178,7 @@ class _TreePayoff:
         return cls(payoff, lattice.units, (lower, upper))
 
     def __call__(self, s: Array) -> tuple[Array, Array]:
-        sums = self.units.outward(np.clip(s, *self.ends))
+        sums = self.units.outward(np.clip(s, *self.ends)) + 0.0  # negating made 0 into -0
         values = self.payoff.unchecked(sums)
         at_end = (s <= self.ends[0]) | (s >= self.ends[1])  # where there is no mass to speak of
         values = np.where(np.isfinite(values), values, np.where(at_end, 0, np.inf))
