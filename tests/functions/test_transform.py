@@ -11,6 +11,7 @@ from scipy import special, stats
 import raresum as rs
 from raresum.engines.tabulated.engine import Tabulated
 from raresum.laws.preimage import Preimages
+from raresum.tables.atoms import TooRough
 
 pytestmark = pytest.mark.filterwarnings("error")
 EXPON, NORMAL, UNIFORM = stats.expon(), stats.norm(), stats.uniform()
@@ -200,3 +201,13 @@ def test_it_pickles_if_its_function_does():
 def test_a_bad_function_is_refused_with_its_cause(law, function, error, cause):
     with pytest.raises(error, match=cause):
         rs.transform(law, function)
+
+
+def test_a_law_that_has_no_table_is_refused_by_name(monkeypatch):
+    def too_rough(*_):
+        raise TooRough
+
+    law = rs.empirical([1, 2])
+    monkeypatch.setattr(law, "usable_table", too_rough)
+    with pytest.raises(ValueError, match=r"empirical law of 2 values.* too many atoms"):
+        rs.transform(law, np.sqrt)

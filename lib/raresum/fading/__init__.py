@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from raresum.engines.contour.spectrum import complex_length
 from raresum.fading import densities
-from raresum.fading.family import Fading, Shape
+from raresum.fading.family import Fading, FadingShape
 from raresum.laws.base import Law
 from raresum.laws.quadratic import law_of
 from raresum.numerics import checks
@@ -222,11 +222,11 @@ def _law(
     if not isinstance(amplitude, bool | np.bool_):
         raise TypeError(f"amplitude must be True or False, not {amplitude!r}")
     exponent, quantity = (2, "amplitude") if amplitude else (1, "power")
-    family = _family(Shape(density, shape, exponent), f"{name}_{quantity}")
+    family = _family(FadingShape(density, shape, exponent), f"{name}_{quantity}")
     return family(scale=mean ** (1 / exponent))
 
 
 @lru_cache(maxsize=128)
-def _family(shape: Shape, name: str) -> Fading:
+def _family(shape: FadingShape, name: str) -> Fading:
     """Making one is half the cost of a law. Freezing copies it, so laws share nothing."""
     return Fading(shape, name=name)

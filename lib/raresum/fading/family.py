@@ -17,7 +17,7 @@ STEP = 1e-6
 
 
 @dataclass(frozen=True)
-class Shape:
+class FadingShape:
     """The law of X, where X ** `exponent` is a power of mean 1 whose logarithm has `density`."""
 
     density: Callable[..., Array]
@@ -30,7 +30,7 @@ class Shape:
 
 
 class Fading(stats.rv_continuous):
-    def __init__(self, shape: Shape, **options: Any) -> None:
+    def __init__(self, shape: FadingShape, **options: Any) -> None:
         self.shape = self.identity = shape  # by its identity, a sum knows equal terms
         super().__init__(**{"a": 0.0} | options)
 
@@ -86,5 +86,5 @@ class Fading(stats.rv_continuous):
 
 
 @lru_cache(maxsize=128)
-def _tabulated(shape: Shape) -> Continuous:
+def _tabulated(shape: FadingShape) -> Continuous:
     return Continuous.from_formula(Formula(Fading(shape)))

@@ -44,7 +44,7 @@ class Extreme(Law):
 
     @cached_property
     def extent(self) -> Support:
-        ends = []
+        ends: list[tuple[float, bool]] = []
         for own in zip(*(law.extent.ends[:: self.sign] for law in self.groups), strict=True):
             end = self.sign * max(self.sign * end for end, _ in own)
             atoms = [is_atom for other, is_atom in own if other == end]
@@ -55,7 +55,7 @@ class Extreme(Law):
     @cached_property
     def _counted(self) -> tuple[Field, Loose]:
         """Who competes, and the counts that are too large to be listed."""
-        own: copies.Copies
+        own: copies.CopyCount
         match self.count:
             case None:
                 return Field([copies.FixedCopies(np.c_[list(self.groups.values())])]), Loose()

@@ -16,9 +16,9 @@ from raresum.numerics.ties import past_ties, snap
 from raresum.payoffs import Composed, Payoff
 from raresum.tables.atoms import TooRough
 from raresum.tables.mapping import Mapping
-from raresum.tables.mapping.stretches import Stretch
+from raresum.tables.mapping.sections import Section
 
-MAX_STRETCHES = 30  # each takes several of the law's tails
+MAX_SECTIONS = 30  # each takes several of the law's tails
 BITS = 64  # halvings that find any float
 
 
@@ -28,15 +28,15 @@ class Preimages(PartialEngine):
     mapping: Mapping
 
     @property
-    def _monotone(self) -> list[Stretch]:
-        return [stretch for stretch in self.mapping.stretches if stretch.is_monotone]
+    def _monotone(self) -> list[Section]:
+        return [section for section in self.mapping.sections if section.is_monotone]
 
     @cached_property
     def _cuts(self) -> Array:
-        stretches = self.mapping.stretches
-        if not 0 < len(stretches) <= MAX_STRETCHES:
+        sections = self.mapping.sections
+        if not 0 < len(sections) <= MAX_SECTIONS:
             raise TooRough
-        ends = np.unique([stretch.ends for stretch in stretches])
+        ends = np.unique([section.ends for section in sections])
         return ends[np.isfinite(ends)]
 
     @quiet_numpy
@@ -46,9 +46,9 @@ class Preimages(PartialEngine):
         def holds(values: Array) -> Mask:
             return (values > limit if upper else values < limit) | closed & (values == limit)
 
-        def span(stretch: Stretch) -> Array:
-            ends = np.array([np.full(x.size, end) for end in stretch.ends])
-            ends[int(upper != (stretch.kind > 0))] = self._solved(stretch, limit)
+        def span(section: Section) -> Array:
+            ends = np.array([np.full(x.size, end) for end in section.ends])
+            ends[int(upper != (section.kind > 0))] = self._solved(section, limit)
             return ends
 
         return _total(self._where(holds, span, closed, depth))
@@ -59,15 +59,15 @@ class Preimages(PartialEngine):
             return (values >= past_ties(x, upward=False)) & (values <= past_ties(x, upward=True))
 
         parts = self._where(ties, lambda _: np.zeros((2, x.size)), False, FLOAT_DEPTH)
-        for stretch in self._monotone:
-            point = self._solved(stretch, x)
+        for section in self._monotone:
+            point = self._solved(section, x)
             point = snap(point, 10 * np.abs(point))
-            there = ties(self.mapping.of_atoms(point)) & ~np.isin(point, stretch.ends)
+            there = ties(self.mapping.of_atoms(point)) & ~np.isin(point, section.ends)
             parts.append(self.law.read_mass(np.where(there, point, np.inf)))
         return _total(parts)
 
     def quantile(self, log_odds: Array) -> Reading:
-        steps = np.diff(np.ravel([stretch.values for stretch in self.mapping.stretches]))
+        steps = np.diff(np.ravel([section.values for section in self.mapping.sections]))
         if not (steps.size and ((steps >= 0).all() or (steps <= 0).all())):
             raise TooRough
         found = self.law.engine.quantile(log_odds if (steps >= 0).all() else -log_odds)
@@ -87,21 +87,21 @@ class Preimages(PartialEngine):
     def _where(
         self,
         holds: Callable[[Array], Mask],
-        span: Callable[[Stretch], Array],
+        span: Callable[[Section], Array],
         closed: bool,
         depth: float,
     ) -> list[Reading]:
         """Return the parts of the mass at which the function's value `holds`.
 
-        `span` gives the ends of that on a monotone stretch. A cut goes with an interval next to
+        `span` gives the ends of that on a monotone section. A cut goes with an interval next to
         it if it can, since a rough law knows its tails better than its single atoms.
         """
         cuts, parts = self._cuts, []
         at_cuts = holds(self.mapping.of_atoms(cuts)[:, None])
-        for stretch in self.mapping.stretches:
-            own = np.array(stretch.ends)[:, None]
+        for section in self.mapping.sections:
+            own = np.array(section.ends)[:, None]
             ends = (
-                span(stretch) if stretch.is_monotone else own * holds(np.array(stretch.values[0]))
+                span(section) if section.is_monotone else own * holds(np.array(section.values[0]))
             )
             ends = np.where(ends[0] < ends[1], ends, np.nan)
             is_closed = closed & (ends != own)
@@ -116,16 +116,16 @@ class Preimages(PartialEngine):
             for counts, value, error in zip(at_cuts, found.values, found.errors, strict=True)
         ]
 
-    def _solved(self, stretch: Stretch, y: Array) -> Array:
-        """Return the x at which a monotone stretch passes y, or the end that comes nearest."""
-        low, high = (np.full(y.size, _ordinal(np.array(end))) for end in stretch.core)
+    def _solved(self, section: Section, y: Array) -> Array:
+        """Return the x at which a monotone section passes y, or the end that comes nearest."""
+        low, high = (np.full(y.size, _ordinal(np.array(end))) for end in section.core)
         for _ in range(BITS):
             middle = low // 2 + high // 2
-            past = stretch.kind * (self.mapping.function(_ordinal(middle).view(float)) - y) > 0
+            past = section.kind * (self.mapping.function(_ordinal(middle).view(float)) - y) > 0
             low, high = np.where(past, low, middle), np.where(past, middle, high)
-        first, last = (stretch.kind * (y - value) for value in stretch.values)
-        inner = np.where(last >= 0, stretch.ends[1], _ordinal(low).view(float))
-        return np.where(first <= 0, stretch.ends[0], inner)
+        first, last = (section.kind * (y - value) for value in section.values)
+        inner = np.where(last >= 0, section.ends[1], _ordinal(low).view(float))
+        return np.where(first <= 0, section.ends[0], inner)
 
     def _between(self, ends: Array, is_closed: Mask, depth: float) -> Reading:
         """Return each interval's mass, by the more accurate tail. NaN is no interval."""

@@ -37,11 +37,16 @@ class Transform(Law):
         try:
             table = law.usable_table(Builder(STUDIED))
         except TooRough:
-            raise refusal(law) from None
+            raise refusal(law, []) from None
         self.mapping = Mapping(self.function, table, law.support())
-        kinds = [stretch.kind for stretch in self.mapping.stretches]
+        kinds = [section.kind for section in self.mapping.sections]
         self.has_atoms = law.has_atoms or Kind.LEVEL in kinds
         self.has_density = law.has_density and (Kind.RISING in kinds or Kind.FALLING in kinds)
+        self.kinks = law.kinks + (2 * kinds.count(Kind.LEVEL) if self.has_density else 0)
+
+    @property
+    def is_capped(self) -> bool:
+        return self.kinks > self.law.kinks or super().is_capped
 
     def __repr__(self) -> str:
         return f"<function of {self.law!r}>"

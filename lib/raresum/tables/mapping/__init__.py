@@ -1,7 +1,7 @@
 """The table of a function of a law.
 
 Atoms are mapped value by value. The line is cut wherever the function turns, bends, jumps or has
-a pole. The density on a level stretch becomes an atom, and that on any other is warped.
+a pole. The density on a level section becomes an atom, and that on any other is warped.
 """
 
 from contextlib import suppress
@@ -18,12 +18,12 @@ from raresum.tables.flaws import LEVELS, Flaws
 from raresum.tables.frame import Frame
 from raresum.tables.mapping.chart import FittedChart
 from raresum.tables.mapping.scan import FLOATS, Kind, scan
-from raresum.tables.mapping.stretches import Stretch, limit, stretches
+from raresum.tables.mapping.sections import Section, limit, sections
 from raresum.tables.merge import Merge
 from raresum.tables.table import Loose, Piece, Table
 from raresum.tables.warp import warp
 
-MAX_STRETCHES = 100  # monotone ones, each of which takes a table
+MAX_SECTIONS = 100  # monotone ones, each of which takes a table
 NEGLIGIBLE = np.log(1e-20)  # the log-probability with which a function may fail or be left out
 MARKS = 400  # first rows of a scan over the law's own table
 FEW_COPIES = 8  # of densities, up to which each one's ends get a cut, and so keep their digits
@@ -31,7 +31,7 @@ LIGHT_REACH = 1e12  # a light tail is followed so many times further than its ta
 NUDGE = 1e-9  # the relative step over which a function's slope at an atom is measured
 TOO_MANY = (
     "function turns, bends or jumps too often where the law has mass: the limit is "
-    f"{MAX_STRETCHES} monotone pieces and about 1,000 steps. Coarse rounding makes steps too"
+    f"{MAX_SECTIONS} monotone pieces and about 1,000 steps. Coarse rounding makes steps too"
 )
 
 
@@ -44,8 +44,8 @@ class Mapping:
     @quiet_numpy
     def __init__(self, function: Curve, table: Table, support: tuple[float, float]) -> None:
         self.function, self._table, self._support = function, table, support
-        self.stretches: list[Stretch] = []
-        self._charts: dict[Stretch, FittedChart] = {}
+        self.sections: list[Section] = []
+        self._charts: dict[Section, FittedChart] = {}
         failed = ~np.isfinite(self.of_atoms(table.atoms.values))
         self._refuse_failures(table.atoms.values[failed], table.atoms.log_masses[failed])
         if table.pieces:
@@ -76,10 +76,10 @@ class Mapping:
             return ends + [
                 (y, abs(y) < np.inf) for y in self._loose(table.loose)[1:] if table.loose
             ]
-        for stretch, log_mass in zip(self.stretches, self._weighed(table)[0], strict=True):
-            in_a_gap = log_mass == -np.inf and low < stretch.ends[0] and stretch.ends[1] < high
-            if not (in_a_gap or np.isnan(stretch.values).any()):
-                ends += [(value, stretch.kind == Kind.LEVEL) for value in stretch.values]
+        for section, log_mass in zip(self.sections, self._weighed(table)[0], strict=True):
+            in_a_gap = log_mass == -np.inf and low < section.ends[0] and section.ends[1] < high
+            if not (in_a_gap or np.isnan(section.values).any()):
+                ends += [(value, section.kind == Kind.LEVEL) for value in section.values]
         return ends
 
     @quiet_numpy
@@ -93,9 +93,9 @@ class Mapping:
             masses, errors = self._weighed(table)
             level, warped = self._kept(masses, accuracy.depth)
             pieces = [
-                self._warped(self.stretches[i], table, accuracy) for i in np.flatnonzero(warped)
+                self._warped(self.sections[i], table, accuracy) for i in np.flatnonzero(warped)
             ]
-            values = np.append(values, [self.stretches[i].values[0] for i in np.flatnonzero(level)])
+            values = np.append(values, [self.sections[i].values[0] for i in np.flatnonzero(level)])
             log_masses = np.append(log_masses, masses[level])
             doubt += errors[level & (masses > accuracy.margin - accuracy.depth)].max(initial=0)
             left_out.append(masses[~(level | warped) & (masses > -accuracy.depth)])
@@ -118,11 +118,11 @@ class Mapping:
         for ends in pairwise(sorted(cuts)):
             frame = Frame.between(*ends, scale)
             cells = scan(self.function, frame, marks, reach, spread, self._log_tail)
-            self.stretches += stretches(self.function, cells, ends, scale, spread)
+            self.sections += sections(self.function, cells, ends, scale, spread)
 
         masses = self._weighed(self._table)[0]
-        void = np.array([stretch.kind == Kind.VOID for stretch in self.stretches])
-        middles = [self._typical(self.stretches[i]) for i in np.flatnonzero(void)]
+        void = np.array([section.kind == Kind.VOID for section in self.sections])
+        middles = [self._typical(self.sections[i]) for i in np.flatnonzero(void)]
         self._refuse_failures(np.array(middles), masses[void])
         if np.logaddexp.reduce(masses[~np.logical_or(*self._kept(masses, np.inf))]) > NEGLIGIBLE:
             raise ValueError(TOO_MANY)
@@ -137,9 +137,9 @@ class Mapping:
             points.append(copies.take(piece.shifts.log_masses.argmax()).x(z))
         return np.concatenate(points)
 
-    def _typical(self, stretch: Stretch) -> float:
-        """Return a point of a stretch's core, in or toward the law's bulk."""
-        left, right = stretch.core
+    def _typical(self, section: Section) -> float:
+        """Return a point of a section's core, in or toward the law's bulk."""
+        left, right = section.core
         inside = np.sort(self._bulk[(self._bulk > left) & (self._bulk < right)])
         if inside.size:
             return float(inside[inside.size // 2])
@@ -159,9 +159,9 @@ class Mapping:
             )
 
     def _weighed(self, table: Table) -> tuple[Array, Array]:
-        """Return the density's log-mass on each stretch, and its relative error."""
-        ends = np.array([stretch.ends for stretch in self.stretches])
-        blur = np.array([stretch.blur for stretch in self.stretches])
+        """Return the density's log-mass on each section, and its relative error."""
+        ends = np.array([section.ends for section in self.sections])
+        blur = np.array([section.blur for section in self.sections])
         points = np.array([ends[:, 0], ends[:, 1], ends[:, 0] + blur, ends[:, 1] - blur])
         tails, wrong = Table(pieces=table.pieces).log_tails(points.ravel(), closed=True)
         (below, above), wrong = tails.reshape(2, 4, -1), wrong.reshape(2, 4, -1)
@@ -174,16 +174,16 @@ class Mapping:
         return masses, np.nan_to_num(flawed - np.expm1(sure - masses))
 
     def _kept(self, log_masses: Array, depth: float) -> tuple[np.ndarray, np.ndarray]:
-        """Tell which stretches become atoms, and which are warped."""
-        kinds = np.array([stretch.kind for stretch in self.stretches])
+        """Tell which sections become atoms, and which are warped."""
+        kinds = np.array([section.kind for section in self.sections])
         monotone = (np.abs(kinds) == 1) & (log_masses > -depth)
-        monotone[np.argsort(np.where(monotone, -log_masses, np.inf))[MAX_STRETCHES:]] = False
+        monotone[np.argsort(np.where(monotone, -log_masses, np.inf))[MAX_SECTIONS:]] = False
         return (kinds == Kind.LEVEL) & (log_masses > -depth), monotone
 
-    def _warped(self, stretch: Stretch, table: Table, accuracy: Accuracy) -> Piece | None:
-        if stretch not in self._charts:
-            self._charts[stretch] = FittedChart(self.function, stretch, self._typical(stretch))
-        chart = self._charts[stretch]
+    def _warped(self, section: Section, table: Table, accuracy: Accuracy) -> Piece | None:
+        if section not in self._charts:
+            self._charts[section] = FittedChart(self.function, section, self._typical(section))
+        chart = self._charts[section]
         if not (own := Merge(table.pieces, chart.domain).tabulated(accuracy)):
             return None
         below, above = own.log_shares(np.array(chart.doubted))[:: own.frame.sign]

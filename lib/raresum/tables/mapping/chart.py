@@ -1,4 +1,4 @@
-"""A monotone function as a change of coordinate, from the z of its stretch to that of its image.
+"""A monotone function as a change of coordinate, from the z of its section to that of its image.
 
 Toward an end, rounding may take the function's digits, as it does those of log(1 + x) near 0. The
 chart is continued from there, and so is truer than the function's own floats.
@@ -14,8 +14,8 @@ from raresum.numerics.piecewise import Panels, Piecewise, fit
 from raresum.numerics.rules import FINE
 from raresum.tables.fitting import spanning
 from raresum.tables.frame import Frame
-from raresum.tables.mapping.continuation import USABLE, Continuation, continuation, noise_of
-from raresum.tables.mapping.stretches import Stretch
+from raresum.tables.mapping.continuation import USABLE, ChartEnd, continuation, noise_of
+from raresum.tables.mapping.sections import Section
 
 TOLERANCE = 3e-12  # of the fit, relative to a panel's rise. Its slope is some 100 times worse
 MAX_PANELS = 400
@@ -36,20 +36,20 @@ class FittedChart:
     """
 
     @quiet_numpy
-    def __init__(self, function: Curve, stretch: Stretch, typical: float) -> None:
-        low, high = sorted(stretch.values)
-        start = stretch.ends[np.isinf(stretch.ends[0]).item()]
-        self.domain = Frame.between(*stretch.ends, max(abs(typical - start), 1e-100))
+    def __init__(self, function: Curve, section: Section, typical: float) -> None:
+        low, high = sorted(section.values)
+        start = section.ends[np.isinf(section.ends[0]).item()]
+        self.domain = Frame.between(*section.ends, max(abs(typical - start), 1e-100))
         gap = abs(function(np.array([typical]))[0] - (low if low > -np.inf else high))
         self.image = Frame.between(low, high, float(gap) if 1e-100 < gap < 1e100 else 1.0)
-        self.sign = int(stretch.kind) * self.domain.sign * self.image.sign
+        self.sign = int(section.kind) * self.domain.sign * self.image.sign
 
         def raw(z: Array) -> Array:
             return self.sign * self.image.z(function(self.domain.x(z)))
 
-        core = np.clip(self.domain.z(np.array(stretch.core)), PROBES[0], PROBES[-1])
+        core = np.clip(self.domain.z(np.array(section.core)), PROBES[0], PROBES[-1])
         z = spanning(core, PROBES, np.linspace(*core, 61)[1:-1] * (np.ptp(core) < 30))
-        noise, blur = noise_of(raw, z), stretch.blur / abs(self.domain.unit)
+        noise, blur = noise_of(raw, z), section.blur / abs(self.domain.unit)
         first = continuation(lambda u: -raw(-u), -z[::-1], noise[::-1], blur)
         last = continuation(raw, z, noise, blur * self.domain.bounded)
         self.doubted = -self._sure_up_to(first, -1), self._sure_up_to(last, 1)
@@ -74,7 +74,7 @@ class FittedChart:
         )
         self._set(panels)
 
-    def _sure_up_to(self, end: Continuation, side: int) -> float:
+    def _sure_up_to(self, end: ChartEnd, side: int) -> float:
         toward_infinity = side * self.sign > 0 and not self.image.bounded
         underflows = not toward_infinity and self.image.log_unit - end.value < UNDERFLOW
         return np.inf if end.law or underflows else end.start

@@ -24,7 +24,7 @@ SIMPLE, NEAR = 12, 1e-6  # a power this near a fraction with so small a denomina
 OUTERMOST = 3000.0  # a v that is so far past floats that the chart may run straight from there
 
 
-class Continuation(NamedTuple):
+class ChartEnd(NamedTuple):
     """From u = `start` to `stop` the chart follows a `law`, if any, and then it runs straight.
 
     `value` and `noise` are those at the start.
@@ -48,7 +48,7 @@ def noise_of(chart: Curve, u: Array) -> Array:
     return np.maximum(np.maximum(padded[:-2], padded[2:]), noise)
 
 
-def continuation(chart: Curve, u: Array, noise: Array, blur: float) -> Continuation:
+def continuation(chart: Curve, u: Array, noise: Array, blur: float) -> ChartEnd:
     """Continue a chart whose `noise` is known at each u. The end's own gap may be off by `blur`."""
     if not np.isfinite(noise).any():
         raise ArithmeticError("the function's values have too few digits to be followed")
@@ -73,8 +73,8 @@ def continuation(chart: Curve, u: Array, noise: Array, blur: float) -> Continuat
     if law := _simplest_law(window, values, errors):
         far = u[sound] + 2.0 ** np.arange(-6, 30, 0.25)
         stop = far[np.append(law(far[:-1]) < OUTERMOST, False).argmin()]
-        return Continuation(u[sound], stop, v[sound], noise[sound], law)
-    return Continuation(u[usable], u[usable], v[usable], noise[sound], None)
+        return ChartEnd(u[sound], stop, v[sound], noise[sound], law)
+    return ChartEnd(u[usable], u[usable], v[usable], noise[sound], None)
 
 
 @dataclass(frozen=True)

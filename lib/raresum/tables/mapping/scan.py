@@ -35,7 +35,7 @@ class Kind(IntEnum):
     LOST = 5  # given up
 
 
-class Cells(NamedTuple):
+class ScanCells(NamedTuple):
     """Adjoining cells: a row for their left ends and one for their right, and the values there."""
 
     x: Array
@@ -46,7 +46,7 @@ class Cells(NamedTuple):
 @quiet_numpy
 def scan(
     function: Curve, frame: Frame, marks: Array, reach: float, spread: float, log_tail: Curve
-) -> Cells:
+) -> ScanCells:
     """Sort out a frame, most closely around the x `marks`. A ray is followed for `reach`.
 
     `spread` is about how much the function varies in the law's bulk, and `log_tail` gives the
@@ -74,7 +74,7 @@ def scan(
         likeliest = x[0].searchsorted(marks[log_tail(marks).argmax()])
         kinds[: lost[lost < likeliest].max(initial=0)] = Kind.LOST
         kinds[lost[lost >= likeliest].min(initial=kinds.size) :] = Kind.LOST
-    return Cells(x, y, kinds)
+    return ScanCells(x, y, kinds)
 
 
 def _first_rows(frame: Frame, marks: Array, reach: float) -> Array:

@@ -15,7 +15,7 @@ from raresum.tables.atoms import Atoms
 from raresum.tables.table import SLAB
 
 
-class Copies(ABC):
+class CopyCount(ABC):
     @abstractmethod
     def log_all(self, below: Array, above: Array) -> Array:
         """Return ln G, given a copy's two tails."""
@@ -26,7 +26,7 @@ class Copies(ABC):
 
 
 @dataclass(frozen=True)
-class FixedCopies(Copies):
+class FixedCopies(CopyCount):
     """`number` may be a column, with a row for each of several terms."""
 
     number: Array | int
@@ -39,7 +39,7 @@ class FixedCopies(Copies):
 
 
 @dataclass(frozen=True)
-class PoissonCopies(Copies):
+class PoissonCopies(CopyCount):
     rate: float
 
     def log_all(self, below: Array, above: Array) -> Array:
@@ -50,7 +50,7 @@ class PoissonCopies(Copies):
 
 
 @dataclass(frozen=True)
-class BinomialCopies(Copies):
+class BinomialCopies(CopyCount):
     """So many `trials`, each of which is absent, and so below every x, but with this `chance`."""
 
     trials: int
@@ -67,7 +67,7 @@ class BinomialCopies(Copies):
 
 
 @dataclass(frozen=True)
-class NegativeBinomialCopies(Copies):
+class NegativeBinomialCopies(CopyCount):
     successes: float
     odds: float
 
@@ -80,7 +80,7 @@ class NegativeBinomialCopies(Copies):
 
 
 @dataclass(frozen=True)
-class ListedCopies(Copies):
+class ListedCopies(CopyCount):
     counts: Atoms
 
     def log_all(self, below: Array, above: Array) -> Array:

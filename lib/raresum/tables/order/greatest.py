@@ -16,8 +16,8 @@ from raresum.tables.atoms import Atoms, union
 from raresum.tables.compaction import cuts_of
 from raresum.tables.fitting import Accuracy
 from raresum.tables.frame import Frame
-from raresum.tables.order.copies import Copies
-from raresum.tables.order.reader import Reader
+from raresum.tables.order.copies import CopyCount
+from raresum.tables.order.reader import TableReader
 from raresum.tables.reweight import piece_of
 from raresum.tables.survey import Source
 from raresum.tables.table import Loose, Piece, Table
@@ -30,7 +30,7 @@ MOST_AT_ONCE = 50  # of the terms that are at or near the greatest value, and so
 class Field:
     """All that compete. The numbers of `copies` add up, and hold for each row of the tails."""
 
-    copies: Sequence[Copies]
+    copies: Sequence[CopyCount]
 
     def log_all(self, below: Array, above: Array) -> Array:
         """Return ln G for each row, given its tails."""
@@ -78,7 +78,7 @@ def greatest(tables: Sequence[Table], field: Field, size: float, accuracy: Accur
     log_masses = field.log_atoms(*np.swapaxes(rows, 0, 1))
     atoms = Atoms.gathered(np.append(values, 0.0), np.append(log_masses, field.log_empty))
 
-    pieces = [_piece(Reader(tables, frame), field, accuracy) for frame in _frames(tables)]
+    pieces = [_piece(TableReader(tables, frame), field, accuracy) for frame in _frames(tables)]
     loose = Loose.joined(table.loose for table in tables)
     loose = loose._replace(log_mass=loose.log_mass + np.log(size))
     doubt = max(table.doubt for table in tables) * min(size, MOST_AT_ONCE)
@@ -108,7 +108,7 @@ def _frames(tables: Sequence[Table]) -> list[Frame]:
 
 @dataclass(frozen=True)
 class _Density:
-    reader: Reader
+    reader: TableReader
     field: Field
 
     def __call__(self, z: Array) -> Array:
@@ -123,7 +123,7 @@ class _Density:
         return (shares * self.reader.errors(self.reader.frame.x(z))).sum(axis=0)
 
 
-def _piece(reader: Reader, field: Field, accuracy: Accuracy) -> Piece | None:
+def _piece(reader: TableReader, field: Field, accuracy: Accuracy) -> Piece | None:
     density = _Density(reader, field)
     return piece_of(
         density,

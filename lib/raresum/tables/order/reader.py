@@ -31,7 +31,7 @@ class _Alike(NamedTuple):
     log_masses: Array
 
 
-class Reader:
+class TableReader:
     """`marks` are the z that show where the tables lie, and `breaks` those of their kinks."""
 
     @quiet_numpy

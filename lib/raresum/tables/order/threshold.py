@@ -18,7 +18,7 @@ from raresum.numerics.arrays import (
     log_sum,
 )
 from raresum.tables.frame import Frame
-from raresum.tables.order.reader import Reader
+from raresum.tables.order.reader import TableReader
 from raresum.tables.table import Piece, Table
 
 
@@ -36,7 +36,7 @@ class Threshold:
 
     def __init__(self, entrants: Sequence[Entrant], frame: Frame) -> None:
         self.frame, self.inside = frame, [own for own in entrants if own.piece]
-        self.reader = Reader(
+        self.reader = TableReader(
             [Table(pieces=(own.piece,)) for own in self.inside if own.piece], frame
         )
         self.log_outside = sum(own.copies * own.log_below for own in entrants if not own.piece)

@@ -1,7 +1,7 @@
-"""From a function's cells to its stretches: where it is constant, or smooth and strictly monotone.
+"""From a function's cells to its sections: where it is constant, or smooth and strictly monotone.
 
 Floats make a function level where it is not, as log(1 + x) is below 1e-16. Such a level is
-reached ever more slowly, and belongs to the stretch before it. A true one is entered abruptly.
+reached ever more slowly, and belongs to the section before it. A true one is entered abruptly.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from scipy import optimize
 
 from raresum.numerics.arrays import EPSILON, Curve, quiet_numpy
 from raresum.numerics.ties import snap
-from raresum.tables.mapping.scan import FLOATS, ROUNDING, UNDERFLOW, Cells, Kind
+from raresum.tables.mapping.scan import FLOATS, ROUNDING, UNDERFLOW, Kind, ScanCells
 
 SHORT = 1e4  # a rise of fewer times the noise next to it is part of that noise
 NARROW = 1e3 * ROUNDING  # relative: a gap between cores that is no wider holds a singular point
@@ -23,7 +23,7 @@ FAR = 1e4  # values that run so many spreads to both sides of 0 are cut there, t
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Section:
     """The function runs from `values[0]` to `values[1]`, or was seen between them if it is lost.
 
     It was seen to do so within `core`. The ends may be off by `blur`.
@@ -41,20 +41,20 @@ class Stretch:
 
 
 @quiet_numpy
-def stretches(
-    function: Curve, cells: Cells, ends: tuple[float, float], scale: float, spread: float
-) -> list[Stretch]:
-    """Return stretches that cover the `ends`. The law's bulk is about `scale` wide."""
+def sections(
+    function: Curve, cells: ScanCells, ends: tuple[float, float], scale: float, spread: float
+) -> list[Section]:
+    """Return sections that cover the `ends`. The law's bulk is about `scale` wide."""
     runs = _runs(cells)
     found = [
-        stretch
+        section
         for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False)
-        if (stretch := _stretch(run, before, after, scale))
-    ] or [Stretch(Kind.LOST, ends, (-np.inf, np.inf), ends)]
+        if (section := _section(run, before, after, scale))
+    ] or [Section(Kind.LOST, ends, (-np.inf, np.inf), ends)]
     cuts = [(ends[0], 0.0), *(_cut(function, *pair) for pair in pairwise(found)), (ends[1], 0.0)]
     whole = []
-    for stretch, ((left, before), (right, after)) in zip(found, pairwise(cuts), strict=True):
-        own = replace(stretch, ends=(left, right), blur=max(before, after))
+    for section, ((left, before), (right, after)) in zip(found, pairwise(cuts), strict=True):
+        own = replace(section, ends=(left, right), blur=max(before, after))
         if own.is_monotone:
             first, last = (_limit(function, cells, own, side) for side in (0, 1))
             whole += _cut_at_zero(function, cells, replace(own, values=(first, last)), spread)
@@ -67,7 +67,7 @@ def stretches(
     return whole
 
 
-def _runs(cells: Cells) -> list[Cells]:
+def _runs(cells: ScanCells) -> list[ScanCells]:
     """Join the cells of one kind. Rounding, and the singular points within it, count as level."""
     kinds, sizes = cells.kinds.copy(), np.abs(cells.y[1] - cells.y[0])
     noise = np.where(kinds == Kind.NOISE, sizes, 0)
@@ -84,7 +84,7 @@ def _runs(cells: Cells) -> list[Cells]:
     slight = sizes <= rounding + 4 * _each(np.maximum.reduceat(noise, firsts), firsts, kinds)
     kinds[(kinds == Kind.NOISE) | ((kinds == Kind.SINGULAR) & slight)] = Kind.LEVEL
     return [
-        Cells(cells.x[:, a:b], cells.y[:, a:b], kinds[a:b])
+        ScanCells(cells.x[:, a:b], cells.y[:, a:b], kinds[a:b])
         for a, b in pairwise([*_firsts(kinds), kinds.size])
         if kinds[a] != Kind.SINGULAR
     ]
@@ -98,8 +98,10 @@ def _each(values: np.ndarray, firsts: np.ndarray, cells: np.ndarray) -> np.ndarr
     return values.repeat(np.diff(firsts, append=cells.size))
 
 
-def _stretch(run: Cells, before: Cells | None, after: Cells | None, scale: float) -> Stretch | None:
-    """Return the core of a stretch, unless the run is only what floats make of its neighbour."""
+def _section(
+    run: ScanCells, before: ScanCells | None, after: ScanCells | None, scale: float
+) -> Section | None:
+    """Return the core of a section, unless the run is only what floats make of its neighbour."""
     kind, (left, right) = Kind(run.kinds[0]), (float(run.x[0, 0]), float(run.x[1, -1]))
     values = float(run.y[0, 0]), float(run.y[1, -1])
     slopes = [  # the last cell of each monotone neighbour
@@ -126,10 +128,10 @@ def _stretch(run: Cells, before: Cells | None, after: Cells | None, scale: float
         values = (float(snap(level, max(abs(level), 4 * np.ptp(run.y) / ROUNDING))),) * 2
     if kind > Kind.RISING:
         values = float(np.fmin.reduce(run.y, None)), float(np.fmax.reduce(run.y, None))
-    return Stretch(kind, (left, right), values, (left, right))
+    return Section(kind, (left, right), values, (left, right))
 
 
-def _cut(function: Curve, first: Stretch, second: Stretch) -> tuple[float, float]:
+def _cut(function: Curve, first: Section, second: Section) -> tuple[float, float]:
     """Return the point between two cores, and by how much it may be off."""
     left, right = first.core[1], second.core[0]
     middle, radius = left / 2 + right / 2, (right - left) / 2
@@ -149,7 +151,7 @@ def _cut(function: Curve, first: Stretch, second: Stretch) -> tuple[float, float
 
 
 def _stationary(
-    function: Curve, first: Stretch, second: Stretch, middle: float, radius: float
+    function: Curve, first: Section, second: Section, middle: float, radius: float
 ) -> tuple[float, float]:
     """Find a smooth turn or a saddle from further out, since rounding hides the point itself."""
     reach = min(300 * radius, *(np.ptp(each.core) / 4 for each in (first, second)))
@@ -161,8 +163,8 @@ def _stationary(
     return (middle + root.real, radius / 3e4) if abs(root) < radius else (middle, radius)
 
 
-def _entry(function: Curve, first: Stretch, second: Stretch) -> tuple[float, float]:
-    """Return the point at which a monotone stretch meets a level, and its error."""
+def _entry(function: Curve, first: Section, second: Section) -> tuple[float, float]:
+    """Return the point at which a monotone section meets a level, and its error."""
     level, edge, inner = (
         (first, second.core[0], first.core[1])
         if second.is_monotone
@@ -176,9 +178,9 @@ def _entry(function: Curve, first: Stretch, second: Stretch) -> tuple[float, flo
     return edge / 2 + reach / 2, abs(reach - edge) / 2
 
 
-def _limit(function: Curve, cells: Cells, stretch: Stretch, side: int) -> float:
-    """Return the limit of a monotone stretch at its left (0) or right (1) end."""
-    end, edge, other = stretch.ends[side], stretch.core[side], stretch.core[1 - side]
+def _limit(function: Curve, cells: ScanCells, section: Section, side: int) -> float:
+    """Return the limit of a monotone section at its left (0) or right (1) end."""
+    end, edge, other = section.ends[side], section.core[side], section.core[1 - side]
     low, high = sorted([edge, end])
     beyond = slice(*cells.x[0].searchsorted([low, high]))
     levels = cells.y[0, beyond][cells.kinds[beyond] == Kind.LEVEL]
@@ -186,7 +188,7 @@ def _limit(function: Curve, cells: Cells, stretch: Stretch, side: int) -> float:
         return float(snap(levels[-side], abs(levels[-side])) * (abs(levels[-side]) >= UNDERFLOW))
     toward = 2 * side - 1
     if np.isinf(end):
-        return limit(function, stretch.ends[1 - side], edge, other, end)
+        return limit(function, section.ends[1 - side], edge, other, end)
     return limit(function, end, edge - toward * ROUNDING * abs(end), other, end, bool(levels.size))
 
 
@@ -216,11 +218,13 @@ def limit(
     return float(snap(found, abs(found) * (1 if is_continuous else 10)))
 
 
-def _cut_at_zero(function: Curve, cells: Cells, stretch: Stretch, spread: float) -> list[Stretch]:
-    (left, right), (first, last) = stretch.ends, stretch.values
+def _cut_at_zero(
+    function: Curve, cells: ScanCells, section: Section, spread: float
+) -> list[Section]:
+    (left, right), (first, last) = section.ends, section.values
     if not (first * last < 0 and min(abs(first), abs(last)) > FAR * spread):
-        return [stretch]
-    inside = slice(*cells.x[0].searchsorted(stretch.core))
+        return [section]
+    inside = slice(*cells.x[0].searchsorted(section.core))
     x, y = cells.x[:, inside], cells.y[:, inside]
     cell = int(np.abs(y).min(axis=0).argmin())
     if (crossing := np.flatnonzero(np.sign(y[0]) != np.sign(y[1]))).size:
@@ -231,6 +235,6 @@ def _cut_at_zero(function: Curve, cells: Cells, stretch: Stretch, spread: float)
     else:
         cut, value = float(x[1, cell]), float(y[1, cell])
     return [
-        replace(stretch, ends=(left, cut), values=(first, value), core=(stretch.core[0], cut)),
-        replace(stretch, ends=(cut, right), values=(value, last), core=(cut, stretch.core[1])),
+        replace(section, ends=(left, cut), values=(first, value), core=(section.core[0], cut)),
+        replace(section, ends=(cut, right), values=(value, last), core=(cut, section.core[1])),
     ]
