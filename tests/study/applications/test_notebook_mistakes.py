@@ -15,7 +15,10 @@ def spoilt(assertion, table, change):
 
 MISTAKES = {
     "08_fading_links": {
-        "two antennas follow the formula": ("[[1, r], [r, 1]]", "[[1, r**2], [r**2, 1]]"),
+        "selection follows the formula": ("selection = rs.maximum(", "selection = rs.Sum("),
+        "each antenna helps, within limits": spoilt(
+            "assert links.margins_fit", "margins", "margin_db = 3 * margin_db"
+        ),
         "the modes add up to the box": ("rotation.T @ direct", "rotation @ direct"),
         "sampling meets each curve, within 5 standard errors": spoilt(
             "assert worst_gap(designs)", "designs", "probability = 1.05 * probability"
@@ -40,6 +43,9 @@ MISTAKES = {
         ),
         "ruin lies within its bounds at every reserve": spoilt(
             "assert ruin.worst_gap", "ruins", "ruin = ruin * (1 + 0.1 * (reserve > 0))"
+        ),
+        "ruin by a date rises, but never past ruin ever": spoilt(
+            "assert ruin.rises_to", "dates", "ruin_by_then = 1.1 * ruin_by_then"
         ),
         "its 95% intervals hold the truth that often": spoilt(
             "flex = race[", "race", "coverage = 0.85 * coverage"

@@ -13,13 +13,20 @@ from raresum.study.style import GREY, METHODS, WIDTH, styled
 
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
 MARKERS = "os^D"
+DASHES = "-", "--", "-."
 PALE = "#BBBBBB"
 SHORTCUT: dict[str, Any] = {"color": GREY, "linewidth": 1.1, "linestyle": ":"}
 
 
 @styled
-def draw_outages(designs: pd.DataFrame, interference: pd.DataFrame) -> Figure:
-    figure, (up, down) = plt.subplots(1, 2, sharey=True, figsize=(WIDTH, 4))
+def draw_outages(
+    designs: pd.DataFrame, combining: pd.DataFrame, interference: pd.DataFrame
+) -> Figure:
+    figure, (up, combined, down) = plt.subplots(1, 3, sharey=True, figsize=(WIDTH, 3.8))
+    for index, (name, rows) in enumerate(combining.groupby("combining", sort=False)):
+        label, dashes = str(name).capitalize(), DASHES[index]
+        combined.plot(rows["margin_db"], rows["value"], dashes, color=COLORS[index], label=label)
+    combined.set(title="Combining", xlabel="Margin (dB)")
     for index, (name, rows) in enumerate(designs.groupby("design", sort=False)):
         _curve(up, rows["threshold_db"], rows["probability"], index, str(name))
         _markers(up, rows["threshold_db"], rows["estimate"], index)
@@ -29,9 +36,9 @@ def draw_outages(designs: pd.DataFrame, interference: pd.DataFrame) -> Figure:
     down.plot(
         rough["threshold_db"], rough["probability"], label=str(shortcut).capitalize(), **SHORTCUT
     )
-    up.set(title="From the robot", xlabel=r"SNR threshold $\gamma$ (dB)", yscale="log")
+    up.set(title="Placing", xlabel=r"SNR threshold $\gamma$ (dB)", yscale="log")
     up.set(ylabel="Outage probability", ylim=(designs["probability"].min() / 3, 1))
-    down.set(title="To the robot", xlabel=r"SINR threshold $\gamma$ (dB)")
+    down.set(title="Interference", xlabel=r"SINR threshold $\gamma$ (dB)")
     return _legends_below(figure)
 
 
@@ -48,8 +55,8 @@ def draw_portraits(table: pd.DataFrame) -> Figure:
             axes.errorbar(rows["term"] + shift, median, bars, linestyle="", label=label, **look)
         axes.set(xlabel=str(kind).capitalize(), xlim=(0.5, len(rows) + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    panels[0].set(title="From the robot", ylabel="SNR (dB)")
-    panels[1].set(title="To the robot", ylabel="Power over the noise (dB)")
+    panels[0].set(title="Combined antennas", ylabel="SNR (dB)")
+    panels[1].set(title="Interference", ylabel="Power over the noise (dB)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
@@ -65,7 +72,8 @@ def draw_fire(table: pd.DataFrame) -> Figure:
         _markers(axes, listed["estimate"], listed["quantile"], index)
     axes.set(ylabel="Value-at-risk (thousands)", yscale="log")
     _tail_axis(axes)
-    figure.legend(loc="outside lower center", ncols=2)
+    lines = axes.get_legend_handles_labels()
+    figure.legend(*(own[::2] + own[1::2] for own in lines), loc="outside lower center", ncols=2)
     return figure
 
 
@@ -87,11 +95,12 @@ def draw_capital(table: pd.DataFrame) -> Figure:
 
 
 @styled
-def draw_questions(portfolio: pd.DataFrame, ruin: pd.DataFrame, contest: pd.DataFrame) -> Figure:
-    figure, panels = plt.subplots(1, 3, figsize=(WIDTH, 3.6))
-    for draw, axes, table in zip(
-        (_portfolio, _ruin, _contest), panels, (portfolio, ruin, contest), strict=True
-    ):
+def draw_questions(
+    portfolio: pd.DataFrame, ruin: pd.DataFrame, dates: pd.DataFrame, contest: pd.DataFrame
+) -> Figure:
+    figure, panels = plt.subplots(2, 2, figsize=(WIDTH, 6.4))
+    draws, tables = (_portfolio, _ruin, _dates, _contest), (portfolio, ruin, dates, contest)
+    for draw, axes, table in zip(draws, panels.flat, tables, strict=True):
         draw(axes, table)
     return _legends_below(figure)
 
@@ -109,7 +118,16 @@ def _ruin(axes: Axes, table: pd.DataFrame) -> None:
     for index, (name, rows) in enumerate(table.groupby("claims", sort=False)):
         _curve(axes, rows["reserve"], rows["at_most"], index, f"{name} claims")
         _markers(axes, rows["reserve"], rows["ruin"], index)
-    axes.set(title="Ruin", xlabel="Reserve (money)", ylabel="Probability of ruin", yscale="log")
+    axes.set(
+        title="Ruin ever", xlabel="Reserve (money)", ylabel="Probability of ruin", yscale="log"
+    )
+
+
+def _dates(axes: Axes, table: pd.DataFrame) -> None:
+    for index, (name, rows) in enumerate(table.groupby("claims", sort=False)):
+        label = f"{name} claims".capitalize()
+        axes.loglog(rows["horizon"], rows["ruin_by_then"], label=label, **_look(index))
+    axes.set(title="Ruin by a date", xlabel="Horizon (time)", ylabel="Probability of ruin")
 
 
 def _contest(axes: Axes, table: pd.DataFrame) -> None:

@@ -13,11 +13,12 @@ from raresum.study.columns import Column, Deterministic, Sampled
 from raresum.study.workspace import Workspace
 
 POINTS = 19
+SOLVED_DB = 1e-3  # the error that a margin may have
 DECILES = {"low": 0.1, "median": 0.5, "high": 0.9}
 DECILE_DRIFT_DB = 2.0  # how far a decile of the scenarios may move with another random stream
 
 COLUMNS: dict[str, Column] = spots.COLUMNS | {
-    "design": Deterministic("How the antennas are placed, and what the model leaves out"),
+    "design": Deterministic("How the antennas are placed"),
     "threshold_db": Deterministic("Threshold on the SNR or SINR", "dB", atol=1e-5),
     "probability": Deterministic("Probability of an outage, without sampling"),
     "interference": Deterministic("Model of the interference"),
@@ -43,6 +44,15 @@ def designs(study: Workspace, terms_of: Mapping[str, Sequence[Any]], target: flo
         checks = spots.spot_checks(study, name, terms, [rs.below(each) for each in thresholds])
         curves.append(pd.DataFrame(curve | checks))
     return pd.concat(curves, ignore_index=True)
+
+
+def margins_fit(margins_db: pd.Series, antennas: int) -> bool:
+    """Whether the margins of the best one, the best two and all antennas keep to their bounds.
+
+    The mean of the best k antennas falls as k grows, and their sum rises.
+    """
+    gains = -np.diff(margins_db)
+    return bool(((gains > -SOLVED_DB) & (gains < rs.to_db([2, antennas / 2]) + SOLVED_DB)).all())
 
 
 def interference(

@@ -35,7 +35,7 @@ COLUMNS: dict[str, Column] = spots.COLUMNS | {
 
 def fire(study: Workspace, years: Mapping[tuple[str, str], Any], smallest: float) -> pd.DataFrame:
     """Value-at-risk against its level, for each (cover, source). Sampling checks the first."""
-    levels = _levels(smallest)
+    levels = _levels(smallest, step=1.0)
     curves: list[pd.DataFrame] = []
     for (cover, source), year in years.items():
         quantiles = year.isf(levels)
@@ -94,6 +94,6 @@ def portfolio(study: Workspace, p: ApplicationParameters) -> pd.DataFrame:
     return pd.DataFrame(table | spots.spot_checks(study, "portfolio", prices, events))
 
 
-def _levels(smallest: float) -> Array:
-    """Tail probabilities from 0.1 down to the smallest, with each power of ten among them."""
-    return np.append(10.0 ** -np.arange(1, -np.log10(smallest) - 0.01, 0.5), smallest)
+def _levels(smallest: float, step: float = 0.5) -> Array:
+    """Tail probabilities from 0.1 down to the smallest, in steps of so many decades."""
+    return np.append(10.0 ** -np.arange(1, -np.log10(smallest) - 0.01, step), smallest)

@@ -13,7 +13,9 @@ from raresum.study.applications.spot_checks import gap
 from raresum.study.columns import Column, Deterministic, Sampled
 from raresum.study.workspace import Workspace
 
-STEPS = 6144  # of the bounds' grid: a multiple of 6, so that each reserve lies on it
+STEPS = 6144  # of the bounds' grid: a multiple of 3, so that each reserve lies on it
+CLAIMS_BY_THEN = 3.0 ** np.arange(-1, 4)  # the horizons, as expected numbers of claims
+SLACK = 1e-5  # the relative error that ruin by a date may have
 COLUMNS: dict[str, Column] = {
     "claims": Deterministic("Law of one claim"),
     "claim_mean": Deterministic("Mean of one claim", "money"),
@@ -22,6 +24,8 @@ COLUMNS: dict[str, Column] = {
     "premium": Deterministic("Premium per unit of time", "money"),
     "reserve": Deterministic("Surplus at the start", "money"),
     "ruin": Sampled("Probability of ruin", stderr="ruin_stderr"),
+    "horizon": Deterministic("The date by which ruin counts", "time"),
+    "ruin_by_then": Deterministic("Probability of ruin by that date", rtol=SLACK),
     "converged": Deterministic("Whether that estimate met its tolerance and passed its checks"),
     "at_least": Deterministic("A lower bound, with each fall of the surplus rounded down"),
     "at_most": Deterministic("An upper bound, with each fall of the surplus rounded up"),
@@ -60,7 +64,7 @@ def table(study: Workspace, p: ApplicationParameters) -> pd.DataFrame:
     """The probability of ruin against the reserve, for each law of the claims."""
     margin = p.ruin_premium / p.ruin_rate - p.ruin_claim_mean  # the profit on one claim
     load = p.ruin_rate * p.ruin_claim_mean / p.ruin_premium
-    places = np.linspace(0, STEPS, 4 if study.quick else 7).astype(int)
+    places = np.linspace(0, STEPS, 4).astype(int)
     reserves = p.ruin_max_reserve * places / STEPS
     options: dict[str, Any] = {"executor": study.executor, "progress": False}
     curves = []
@@ -87,6 +91,27 @@ def table(study: Workspace, p: ApplicationParameters) -> pd.DataFrame:
         }
         curves.append(pd.DataFrame(curve))
     return pd.concat(curves, ignore_index=True)
+
+
+def by_date(p: ApplicationParameters, ever: pd.DataFrame) -> pd.DataFrame:
+    """Ruin against the horizon, at a third of the largest reserve in the table of ruin `ever`."""
+    rows = []
+    for name, claim in claim_laws(p.ruin_claim_mean, p.ruin_claim_shape).items():
+        curve = ever[ever["claims"] == name]
+        start = curve.iloc[len(curve) // 3]
+        model = claim.law, p.ruin_rate, p.ruin_premium, start["reserve"]
+        for horizon in CLAIMS_BY_THEN / p.ruin_rate:
+            found = rs.ruin_probability(*model, horizon=horizon, progress=False)
+            row = {"horizon": horizon, "ruin_by_then": found.value, "converged": found.converged}
+            rows.append(dict(start[["claims", "reserve", "at_most"]]) | row)
+    return pd.DataFrame(rows)
+
+
+def rises_to_its_bound(table: pd.DataFrame) -> bool:
+    """Whether ruin by a date grows with the date, and stays below the bound on ruin ever."""
+    ruin = table["ruin_by_then"]
+    falls = ruin < (1 - SLACK) * ruin.groupby(table["claims"]).shift()
+    return bool((table["converged"] & ~falls & (ruin <= (1 + SLACK) * table["at_most"])).all())
 
 
 def bounds(claim: Claim, load: float, reserve: float) -> tuple[Array, Array]:
