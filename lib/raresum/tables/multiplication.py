@@ -44,7 +44,8 @@ def _multiply(first: Table, second: Table, builder: Builder) -> Table:
         spread = Table(pieces=own.pieces)
         if own.pieces and len(other.atoms) > MAX_MERGED:
             raise TooRough
-        for factor, log_mass in zip(other.atoms.values, other.atoms.log_masses, strict=True):
+        factors = other.atoms if own.pieces else other.atoms[:0]
+        for factor, log_mass in zip(factors.values, factors.log_masses, strict=True):
             part = spread.scaled(factor) if factor else Table(Atoms.single(0.0, spread.log_mass))
             parts.append(part.weighted(log_mass))
         if own.loose:
