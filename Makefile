@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-mutation test-copulas test-coverage test-study test-site test-package pins
+.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-mutation test-copulas test-derived test-coverage test-study test-site test-package pins
 .DELETE_ON_ERROR:
 
 reproduce: .venv/with-dask
@@ -48,6 +48,9 @@ test-mutation: .venv/with-test
 
 test-copulas: .venv/with-test
 	PYTHONPATH=tests $(BIN)/python -m copula_models $(ARGS)
+
+test-derived: .venv/with-test
+	PYTHONPATH=tests $(BIN)/python -m derived $(ARGS)
 
 test-coverage: .venv/with-test
 	$(BIN)/pytest -m seeds -s tests
