@@ -24,7 +24,7 @@ def hazard_levels(depth: float, score_step: float) -> Array:
     return np.concatenate([near, np.arange(near[-1] + widest, depth + widest, widest)])
 
 
-class Cells:
+class ScoreCells:
     """Adjoining ranges of the normal score of `sign` times a term. A large atom is a cell itself.
 
     `low`, `middle` and `high` are values within each cell, and `log_masses` their probabilities.

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from raresum.estimation.scenarios.cells import Cells
+from raresum.estimation.scenarios.cells import ScoreCells
 from raresum.estimation.scenarios.outlook import Outlook
 from raresum.laws.base import Law
 from raresum.numerics.arrays import Array, quiet_numpy
@@ -23,7 +23,7 @@ class Climb:
 
     def __init__(self, terms: Sequence[Law], sign: int, depth: float) -> None:
         self.sign = sign
-        cells = {law: Cells(law, sign, depth) for law in dict.fromkeys(terms)}
+        cells = {law: ScoreCells(law, sign, depth) for law in dict.fromkeys(terms)}
         self.columns = [cells[law] for law in terms]
         backward = accumulate(self.columns[::-1], Outlook.plus, initial=Outlook.of_nothing(depth))
         self._outlooks = list(backward)[::-1]

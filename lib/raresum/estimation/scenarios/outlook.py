@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raresum.estimation.scenarios.cells import Cells, hazard_levels
+from raresum.estimation.scenarios.cells import ScoreCells, hazard_levels
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import TIE
 
@@ -38,7 +38,7 @@ class Outlook:
         return np.interp(gaps, self.knots, self.log_tails)
 
     @quiet_numpy
-    def plus(self, term: Cells) -> Outlook:
+    def plus(self, term: ScoreCells) -> Outlook:
         """Add every cell of a term to every bin, and merge the results into new bins."""
         log_masses = (term.log_masses[:, None] + self.log_masses).ravel()
         kept = log_masses > -self.depth - SLIGHT
