@@ -111,8 +111,10 @@ def average(
 
         beyond = _beyond(cells, ends, slope, unseen)
         side, grown = np.nonzero((beyond > allowed) & (np.abs(ends) < REACH))
-        split = cells.log_error > allowed[cells.row] - np.log(4)
-        split &= cells.log_error > cells.log_inherited  # or it may be the nodes' own noise
+        # Halving gains nothing past the nodes' own errors, whose noise it would only chase.
+        inherited = log_sum_by(cells.row, cells.log_inherited, size)
+        split = cells.log_error > np.maximum(allowed, inherited)[cells.row] - np.log(4)
+        split &= cells.log_error > cells.log_inherited
         split &= (cells.halvings < HALVINGS) & (np.bincount(cells.row) < MAX_CELLS)[cells.row]
         # Until the range holds the mass, the total that errors are judged by is too small.
         split &= ~np.isin(cells.row, grown)
@@ -129,8 +131,7 @@ def average(
         ends[side, grown] += WIDTH * (2 * side - 1)
         cells = _Cells._make(map(np.append, (column[~split] for column in cells), fresh))
 
-    within = [log_sum_by(cells.row, part, size) for part in (cells.log_inherited, cells.log_error)]
-    parts = np.array([*within, np.maximum(*beyond)])
+    parts = np.array([inherited, log_sum_by(cells.row, cells.log_error, size), np.maximum(*beyond)])
     errors = np.nan_to_num(np.where(parts > -depth, np.exp(parts - log_abs), 0), posinf=np.inf)
     cause = (nodes.worst[1], UNRESOLVED, FAR_OUT)[errors.max(axis=1).argmax()]
     return np.sign(net), Reading(log_abs, errors.sum(axis=0), cause)
