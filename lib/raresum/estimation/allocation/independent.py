@@ -12,9 +12,12 @@ import numpy as np
 
 from raresum import progress
 from raresum.diagnostics import AccuracyWarning, warn
+from raresum.engines.errors import ROUGH
 from raresum.engines.lattice.translation import Branch, Translation
 from raresum.engines.protocol import AIM, FLOAT_DEPTH, PROMISE, Spread
+from raresum.engines.routing import refusal
 from raresum.engines.saddle.engine import SaddleEngine
+from raresum.engines.tabulated.engine import Patient
 from raresum.laws.base import Law
 from raresum.laws.independent import IndependentSum
 from raresum.laws.one_factor import OneFactor
@@ -24,12 +27,13 @@ from raresum.laws.support import Support
 from raresum.numerics.arrays import Array, quiet_numpy
 from raresum.numerics.ties import plus
 from raresum.payoffs import Function
-from raresum.tables.builder import Builder
+from raresum.tables.atoms import TooRough
+from raresum.tables.builder import TRUE_TOLERANCE, Builder
 from raresum.tables.fitting import Accuracy
 from raresum.tables.table import Table
 
 MANY_LOANS = 32  # distinct terms of atoms, past which a sum of the others for each takes too long
-SPARE = 25.0  # nats below the tail probability, from where the other terms' tail is no matter
+SPARE = 70.0  # nats below the tail probability, to which the sum of the other terms is tabulated
 APART = "the parts do not add up to the expected shortfall"
 
 
@@ -56,8 +60,11 @@ def independent_parts(laws: Sequence[Law], tail: float) -> Array:
             _of_loans(loans, level, share) if loans else _of_laws(varying, level, share, tail)
         )
         parts /= tail
-        # The shortfall came by another way, so it checks the parts.
-        totals = parts * list(varying.values())
+        # The shortfall came by another way, so it checks the parts, or else completes them.
+        copies = np.array(list(varying.values()))
+        if (missing := np.isnan(parts)).sum() == 1:
+            parts[missing] = (shortfall - np.nansum(parts * copies)) / copies[missing]
+        totals = parts * copies
         if (miss := abs(totals.sum() - shortfall) / abs(totals).sum()) > max(error, 2 * PROMISE):
             error, cause = miss, APART
     if not error <= PROMISE:
@@ -91,40 +98,43 @@ def _of_loans(loans: Pointed, level: float, share: float) -> tuple[Array, float,
 def _of_laws(
     groups: Mapping[Law, int], level: float, share: float, tail: float
 ) -> tuple[Array, float, str]:
-    size = sum(copies * law.size for law, copies in groups.items())
-    others = _others(list(groups.items()), [], size)
+    """Return E[X; the worst outcomes] for each law. It is NaN for one that is left to the rest."""
+    accuracy = Accuracy(SPARE - np.log(tail), TRUE_TOLERANCE)
+    others = _others(list(groups.items()), [])
     parts, worst = [], (0.0, "")
     for law in progress.tracked(list(groups), " terms"):
-        payoff = _Part(next(others), level, share, SPARE - np.log(tail))
+        payoff = _Part(next(others), accuracy, level, share, tail)
+        if payoff.error > PROMISE / 2 and not np.isnan(parts).any():
+            parts.append(np.nan)
+            continue
         found = law.value_of(payoff)
         parts.append(found.number)
         # A part that is all but 0, as when a term's two signs cancel, is judged by the level.
         slight = abs(found.number) / (abs(found.number) + PROMISE * abs(level) * tail or 1)
         error = 0.0 if found.infinite or not slight else found.error * slight
-        worst = max(worst, (error, found.cause), payoff.worst)
+        worst = max(worst, (error, found.cause), (payoff.error, ROUGH))
     return np.array(parts), *worst
 
 
-def _others(groups: list[tuple[Law, int]], outside: list[Law], size: float) -> Iterator[Law]:
+def _others(groups: list[tuple[Law, int]], outside: list[Law]) -> Iterator[Law]:
     """Yield the sum of all terms but one, for each law in turn. Halves share what lies outside."""
     if len(groups) == 1:
         law, copies = groups[0]
-        yield _Kept([*outside, *[law] * (copies - 1)], size)
+        yield _Kept([*outside, *[law] * (copies - 1)])
         return
     halves = groups[: len(groups) // 2], groups[len(groups) // 2 :]
     for own, other in halves, halves[::-1]:
         terms = [law for law, copies in other for _ in range(copies)]
-        yield from _others(own, [_Kept([*outside, *terms], size)], size)
+        yield from _others(own, [_Kept([*outside, *terms])])
 
 
 class _Kept(Law):
-    """A sum that keeps its tables for the sums that it is part of. One `size` gives them all the
-    same accuracy."""
+    """A sum that keeps its tables for the sums that it is a part of."""
 
-    def __init__(self, terms: list[Law], size: float) -> None:
+    def __init__(self, terms: list[Law]) -> None:
         self._sum = IndependentSum(terms)
         super().__init__(*self._sum.parts)
-        self.has_atoms, self.size = self._sum.has_atoms, size
+        self.has_atoms, self.size = self._sum.has_atoms, self._sum.size
         self._kept: dict[Accuracy, Table] = {}
 
     def __repr__(self) -> str:
@@ -150,28 +160,32 @@ class _Kept(Law):
 
 
 class _Part(Function):
-    """A term's value, times the chance that the others make the outcome one of the worst."""
+    """A term's value, times the chance that the others make the outcome one of the worst.
+
+    `error` is the relative error of their table, down to the tail probability.
+    """
 
     is_plain = True
 
-    def __init__(self, others: Law, level: float, share: float, depth: float) -> None:
+    def __init__(
+        self, others: Law, accuracy: Accuracy, level: float, share: float, tail: float
+    ) -> None:
         ends = np.array(others.support())
         super().__init__(self._weighted, plus(level, -ends[np.isfinite(ends)]))
-        self._others, self._level, self._share, self._depth = others, level, share, depth
-        # Past these, the chance is as good as 1 or 0, and would be dear to read.
-        self._low, self._high = others.engine.quantile(np.array([-SPARE, depth])).values
-        self.worst = 0.0, ""
+        try:
+            table = others.usable_table(Builder(accuracy, Patient.patience))
+        except TooRough:
+            raise refusal(others, []) from None
+        self._table, self._level, self._share = table, level, share
+        levels = np.linspace(np.log(tail), 0)
+        flaws = [p.density.flaws.facing(p.frame.sign).at(np.array(1), levels) for p in table.pieces]
+        self.error = float(np.max(flaws, initial=0) + table.doubt)
+        self.error += float(np.exp(table.loose.log_mass) / tail)
 
     def _weighted(self, x: Array) -> Array:
-        gaps = plus(self._level, -x)
-        chances = 1.0 * (gaps < self._low)
-        inside = np.flatnonzero((gaps >= self._low) & (gaps <= self._high))
-        for closed, weight in (False, 1 - self._share), (True, self._share):
-            if weight and inside.size:
-                tails = self._others.read_tail(
-                    gaps[inside], upper=True, closed=closed, depth=self._depth
-                )
-                chances[inside] += weight * np.exp(tails.values)
-                counts = np.minimum(np.exp(tails.values + self._depth - SPARE), 1)
-                self.worst = max(self.worst, (float(np.nanmax(tails.errors * counts)), tails.cause))
+        chances, table = np.zeros(x.size), self._table
+        for with_atom, weight in (False, 1 - self._share), (True, self._share):
+            if weight:
+                logs = table.log_tails(plus(self._level, -x), closed=not with_atom)[0][1]
+                chances += weight * np.exp(logs - table.log_mass)
         return x * chances
