@@ -103,7 +103,7 @@ def _of_laws(
     others = _others(list(groups.items()), [])
     parts, worst = [], (0.0, "")
     for law in progress.tracked(list(groups), " terms"):
-        payoff = _Part(next(others), accuracy, level, share, tail)
+        payoff = _ValueInTail(next(others), accuracy, level, share, tail)
         if payoff.error > PROMISE / 2 and not np.isnan(parts).any():
             parts.append(np.nan)
             continue
@@ -159,7 +159,7 @@ class _Kept(Law):
         return self._sum.sample(size, rng)
 
 
-class _Part(Function):
+class _ValueInTail(Function):
     """A term's value, times the chance that the others make the outcome one of the worst.
 
     `error` is the relative error of their table, down to the tail probability.

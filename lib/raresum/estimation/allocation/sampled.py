@@ -35,8 +35,9 @@ def sampled_parts(
     terms: Correlated, tail: float, plan: Plan, options: dict[str, Any]
 ) -> tuple[Array, Array]:
     rng = np.random.default_rng(plan.seed)
+    options = dict(options, rng=rng)
     # This run brings all the checks of an estimate, and the parts must agree with it.
-    shortfall = estimate(terms, expected_shortfall(tail), **options | {"rng": rng})
+    shortfall = estimate(terms, expected_shortfall(tail), **options)
     with collected():
         level = estimate(terms, upper_quantile(tail), samples=PILOT, rng=rng).value
     start = level - LEAD * (shortfall.value - level)

@@ -56,13 +56,14 @@ class UnseenPayoff:
         if not np.abs(np.diff(means)).sum() > APART * np.sqrt(variances.min()):
             return 0.0
         centre, reach = (means.max() + means.min()) / 2, np.ptp(means) / 2
-        series = chebyshev.chebinterpolate(
-            lambda t: self._payoff.unchecked(centre + reach * t), DEGREE
-        )
+        nodes = chebyshev.chebpts1(DEGREE + 1)
+        values = np.nan_to_num(self._payoff.unchecked(centre + reach * nodes))
+        series = np.linalg.solve(chebyshev.chebvander(nodes, DEGREE), values)
         sums = self._on_lattice(centre + reach * PROBES)
         if not (sums := sums[np.abs(sums - centre) <= reach]).size:
             return 0.0
-        misfits = self._payoff.unchecked(sums) - chebyshev.chebval((sums - centre) / reach, series)
+        smooth = np.asarray(chebyshev.chebval((sums - centre) / reach, series), float)
+        misfits = self._payoff.unchecked(sums) - smooth
         return float(np.abs(misfits[np.isfinite(misfits)]).max(initial=0))
 
     def _values(self, sums: Array) -> Array:

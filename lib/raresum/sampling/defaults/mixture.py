@@ -62,7 +62,7 @@ class NormalMixture:
 
     @cached_property
     def _roots(self) -> tuple[Array, Array]:
-        roots = np.linalg.cholesky(self.covariances)
+        roots = np.linalg.cholesky(self.covariances).astype(float)
         return roots, np.linalg.inv(roots)
 
 
