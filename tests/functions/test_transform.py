@@ -1,6 +1,7 @@
 """Functions of laws, against closed forms."""
 
 import itertools
+import math
 import pickle
 
 import numpy as np
@@ -139,6 +140,11 @@ def test_a_function_may_be_a_list_of_values():
 def test_a_function_may_fail_where_there_is_no_mass_to_speak_of():
     found = rs.transform(stats.norm(100), np.log)
     assert found.cdf(np.log(95)) == pytest.approx(NORMAL.cdf(-5))
+
+
+def test_the_functions_of_math_may_raise_there():
+    found = rs.transform(stats.norm(20), np.vectorize(lambda x: math.exp(x) + 0 * math.log(x)))
+    assert found.cdf(np.exp(15)) == pytest.approx(NORMAL.cdf(-5))
 
 
 def test_an_end_that_follows_no_pattern_warns_only_where_it_matters():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,21 @@ TRIED = 32  # draws at which a function must act on each value alone
 
 class _OfValues(Function):
     name, argument = "function", "value"
+
+    def __init__(self, function: Callable[[Array], Any]) -> None:
+        if isinstance(function, np.vectorize):
+            function = np.vectorize(partial(_as_numpy_would, function.pyfunc))
+        super().__init__(function)
+
+
+def _as_numpy_would(function: Callable[[float], float], x: float) -> float:
+    """The study reads far outside the law's bulk, where the functions of `math` raise."""
+    try:
+        return function(x)
+    except OverflowError:
+        return np.inf
+    except (ValueError, ZeroDivisionError):
+        return np.nan
 
 
 class Transform(Law):

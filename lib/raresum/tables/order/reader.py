@@ -1,7 +1,7 @@
 """Several tables, read at once along one frame."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from raresum.numerics.piecewise import Piecewise, fit
 from raresum.numerics.rules import FINE
 from raresum.tables.atoms import TooRough
 from raresum.tables.density import Density
-from raresum.tables.fitting import MAX_PANELS, spanning
+from raresum.tables.fitting import MAX_PANELS, NOTHING, spanning
 from raresum.tables.frame import Frame
 from raresum.tables.merge import SOFT_TERMS
 from raresum.tables.table import SLAB, Piece, Table
@@ -49,30 +49,34 @@ class TableReader:
             for index, table in enumerate(tables)
             if len(table.atoms)
         ]
-        pieces = [piece for table in tables for piece in table.pieces]
-        corners = [self._brought(piece, _corners(piece.density)) for piece in pieces]
+        corners = self._brought(_corners)
         self.breaks = distinct(
-            np.concatenate([*corners, *(frame.sign * z for _, z, _ in self._atoms)])
+            np.concatenate([corners, *(frame.sign * z for _, z, _ in self._atoms)])
         )
         if self._size * self.breaks.size > MAX_WORK:
             raise TooRough
-        self.marks = self._marks(pieces)
+        self.marks = self._marks()
 
-    def _brought(self, piece: Piece, z: Array) -> Array:
-        return piece.copies.take(np.s_[:, None]).move(z, self.frame).ravel()
+    def _brought(self, z_of: Callable[[Density], Array]) -> Array:
+        """Return points of every density in our frame."""
+        found = [NOTHING]
+        for piece, _, _, offsets, _ in self._groups:
+            z = (z_of(piece.density) - offsets[:, None]).ravel()
+            found.append(piece.copies.take(np.s_[:, None]).move(z, self.frame).ravel())
+        return np.concatenate(found)
 
-    def _marks(self, pieces: list[Piece]) -> Array:
-        outlines = [self._brought(p, subdivide(p.density.outline.points, 3)) for p in pieces]
-        points = distinct(np.concatenate([*outlines, self.breaks]))
+    def _marks(self) -> Array:
+        outlines = self._brought(lambda density: subdivide(density.outline.points, 3))
+        points = distinct(np.append(outlines, self.breaks))
         points = points if points.size else np.zeros(1)
-        bumps = [self._brought(p, np.append(p.density.features, p.density.modes)) for p in pieces]
+        bumps = self._brought(lambda density: np.append(density.features, density.modes))
         # Where the frame cuts a piece, the density falls only as the gap to the frame's end.
-        depth = max(piece.density.accuracy.depth for piece in pieces)
+        depth = max(group.piece.density.accuracy.depth for group in self._groups)
         ladder = 2.0 ** np.arange(-1, np.log2(depth) + 3)
         around = subdivide(self.breaks, 2) if self.breaks.size else self.breaks
         kept = points[:: 1 + points.size // MAX_MARKS]
         return distinct(
-            np.concatenate([kept, around, *bumps, points[0] - ladder, points[-1] + ladder])
+            np.concatenate([kept, around, bumps, points[0] - ladder, points[-1] + ladder])
         )
 
     @quiet_numpy
