@@ -61,9 +61,10 @@ class Proposals:
         self._bins = first * widths.shape[1], (last + 1) * widths.shape[1] - 1
         self._longest = int((last - first).max() + 1) * widths.shape[1]
         self._levels = (levels - np.log(totals)[self.row, None]).ravel()
-        self._starts, self._widths, self._rises, self._growths, self._tails = (
-            array.ravel() for array in (starts, widths, rises, growths, tails)
+        self._starts, self._widths, self._rises, self._growths = (
+            array.ravel() for array in (starts, widths, rises, growths)
         )
+        self._tails = tails.ravel()
 
     @quiet_numpy
     def draw(self, row: Indices, rng: np.random.Generator) -> tuple[Array, Array]:
