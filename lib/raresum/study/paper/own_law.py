@@ -20,5 +20,7 @@ def own_law(key: str, text: str) -> Continuous:
         raise ValueError(f"the paper's methods need a continuous positive law, and this {fault}")
     if isinstance(law, Continuous):
         return law
-    with collected():  # the survey asks for the density far beyond any event's reach
-        return Continuous.from_log_pdf(law.logpdf, law.support(), law.ppf(_HINTS))
+    # The survey asks far beyond any event's reach. `pdf` stops at the floats, where `logpdf` would
+    # build ever deeper tables, and neither need vouch for what lies there.
+    with collected(), np.errstate(divide="ignore"):
+        return Continuous.from_log_pdf(lambda x: np.log(law.pdf(x)), law.support(), law.ppf(_HINTS))
