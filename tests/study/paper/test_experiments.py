@@ -11,7 +11,7 @@ import raresum as rs
 from raresum.sampling.registry import AUTO, METHODS
 from raresum.study import style
 from raresum.study.paper import aggregation, comparison, figures, interference
-from raresum.study.paper.cases import check_probabilities, outage_case, sinr_case
+from raresum.study.paper.cases import Case, check_probabilities, outage_case, sinr_case
 from raresum.study.paper.parameters import PaperParameters
 from raresum.study.workspace import Timing, Workspace
 from raresum.sweeps import timing
@@ -109,6 +109,21 @@ def test_the_end_of_the_mesh_is_counted_from_zero_under_a_shifted_law():
     assert np.isnan(short["relative_variance"]) and long["s_max"] == 40
     with pytest.raises(ValueError, match="sinr_s_max: it must exceed 10"):
         check_probabilities(p)
+
+
+def test_ones_own_axis_is_drawn_and_ones_own_bias_is_flagged():
+    def case_at(shape):
+        return Case([stats.gamma(shape)] * 2, rs.below(3), {})
+
+    def doubled(terms, payoff):
+        return lambda size, rng: 2 * payoff(terms[0].rvs((2, size), random_state=rng).sum(axis=0))
+
+    methods = {"doubled": rs.CustomMethod("doubled", doubled)}
+    with pytest.warns(rs.AccuracyWarning, match="biased"):
+        rows = comparison.compare(STUDY, case_at, {"shape": [1, 2]}, methods, [0.1])
+    figure = figures.draw_samples(rows)
+    assert figure.axes[0].get_xlabel() == "shape"
+    plt.close(figure)
 
 
 def test_every_method_has_a_look_of_its_own():

@@ -121,7 +121,8 @@ def compare(
         if run["extrapolated"] and len(within):
             point = {name: [value] for name, value in setting.items()}
             run = swept(point, [run["method"]], within.min(), run["most"]).to_dict("records")[0]
-        facts = _facts(case_at(**setting), method, run)
+        case = case_at(**setting)
+        facts = case.labels | setting | _facts(case, method, run)
         rows += [facts | _costs(run, tolerance) for tolerance in tolerances]
     table = pd.DataFrame(rows).sort_values(list(axes), kind="stable", ignore_index=True)
     return table[list(max(rows, key=len))]
@@ -162,7 +163,6 @@ def _facts(case: Case, method: Method, run: Mapping[Any, Any]) -> dict[str, Any]
         settings = {"mesh": method.mesh, "block": method.block, "controls": controls}
         settings |= {"s_max": method.s_max} if method.s_max else {}
     return {
-        **case.labels,
         "method": run["method"],
         **settings,
         "sample_cost": sample_cost(method, case.problem),

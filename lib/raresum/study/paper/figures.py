@@ -135,8 +135,11 @@ def plot_seconds(axes: Axes, table: pd.DataFrame, x: str, among: Iterable[str] =
 
 def sweep_axes(axes: Axes, table: pd.DataFrame) -> str:
     """Lay out the axes for whichever setting the table sweeps, and return its column."""
-    x = next(name for name in ("threshold_db", "terms", "tolerance") if table[name].nunique() > 1)
-    axes.set(xlabel=AXES[x], yscale="log")
+    settings = [*table.columns[: list(table).index("method")], "tolerance"]
+    if not (swept := [name for name in settings if table[name].nunique() > 1]):
+        raise ValueError(f"there is no curve to draw: none of {', '.join(settings)} varies")
+    x = swept[0]
+    axes.set(xlabel=AXES.get(x, literal(x)), yscale="log")
     axes.yaxis.set_major_locator(LogLocator(numticks=10))
     axes.yaxis.set_minor_formatter(NullFormatter())
     if x == "tolerance":

@@ -57,9 +57,9 @@ COLUMNS |= {
         "The least factor by which a rival's sample must cost more than we count", rtol=0.15
     ),
 }
-_TIME = ["about_time", "verdict", *_RANGE]
+_TIME = ["about_time", "verdict", *_RANGE, "slowdown"]
 _PART_TABLE = ["claim", "problem", "part", *_TIME, "cost_ratio"]
-_CHOICE_TABLE = ["claim", "problem", *Options._fields, "our_number", *_TIME, "slowdown"]
+_CHOICE_TABLE = ["claim", "problem", *Options._fields, "our_number", *_TIME]
 _CHOICE_TABLE += ["holds_as_measured", "cost_ratio"]
 
 
@@ -94,7 +94,7 @@ def judge(p: PaperParameters, evidence: Evidence) -> Judgement:
             claims.append(row | {"outside_setting": bool(changed)})
             choices += [shared | options._asdict() | found for options, found in rows.items()]
             parts += [
-                shared | {"part": part.text} | _judged("", Finding([part]), np.nan, slowed=False)
+                shared | {"part": part.text} | _judged("", Finding([part]), np.nan)
                 for part in default.parts
             ]
     table = _table(claims, [*_CLAIM_TABLE, "problem"])
@@ -116,16 +116,14 @@ def shared_ratios(choices: pd.DataFrame) -> pd.DataFrame:
     return shared.where(shared[_RANGE[0]] <= shared[_RANGE[1]]).reset_index()
 
 
-def _judged(
-    template: str, finding: Finding, cost_ratio: float, slowed: bool = True
-) -> dict[str, Any]:
-    """One finding's verdict and numbers. Unless ``slowed``, no slowdown counts towards a range."""
+def _judged(template: str, finding: Finding, cost_ratio: float) -> dict[str, Any]:
+    """One finding's verdict and numbers."""
     row: dict[str, Any] = {"verdict": verdicts.verdict(finding.parts), "about_time": False}
     if not finding.is_timed:
         return row | {"our_number": _filled(template, [finding])}
     costs = verdicts.costs(finding.parts)
     row |= {"about_time": True, "our_number": _in_short(costs)}
-    if costs.held.any() and (slowed or not costs.slowdowns):
+    if costs.held.any():
         row |= dict(zip(_RANGE, cost_model.ratio_range(costs.held), strict=True))
         row["slowdown"] = max(costs.slowdowns.values(), default=1.0)
     if not np.isnan(cost_ratio):
