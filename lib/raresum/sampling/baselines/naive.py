@@ -54,5 +54,7 @@ class NaiveSampler(KnownMomentSampler):
     @quiet_numpy
     def log_second_moment(self) -> float:
         if self.problem.count is not None or not self.problem.is_plain:
+            if isinstance(self.problem.payoff, Tail):  # an event's payoff is its own square
+                return self.problem.law.value_of(self.problem.payoff).log_abs
             raise ValueError("the exact second moment needs a fixed number of the paper's terms")
         return float(MomentRecursion(self.problem).constant(no_weight)[0])
