@@ -167,7 +167,7 @@ def binomial_mean(count, chance, correlation, payoff):
 @pytest.mark.parametrize(
     ("count", "chance", "correlation", "payoff"),
     [
-        (1000, 0.02, 0.5, lambda s: 1 - ((s > 200) & (s < 210))),
+        (5000, 0.02, 0.3, lambda s: 1 - ((s > 300) & (s < 400))),
         (1000, 0.02, 0.5, lambda s: 1 + 1000 * (s == 205)),
         (100, 0.3, 0.3, lambda s: np.cos(s / 8)),
     ],
