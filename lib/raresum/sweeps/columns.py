@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from raresum.sweeps.values import Answer
+from raresum.sweeps.values import Valuation
 
 HEADINGS = {
     "stderr": "Standard error",
@@ -20,7 +20,9 @@ CAPITALS = {"snr", "sinr", "sir"}
 
 def is_sweep(table: pd.DataFrame) -> bool:
     start = table.columns.get_loc("method") if "method" in table else 0
-    return bool(start) and tuple(table.columns[start:][: len(Answer._fields)]) == Answer._fields
+    return (
+        bool(start) and tuple(table.columns[start:][: len(Valuation._fields)]) == Valuation._fields
+    )
 
 
 def axes_of(table: pd.DataFrame) -> list[str]:

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from raresum.laws.base import Law
 from raresum.sweeps.points import Grid, Setting, fingerprint
-from raresum.sweeps.values import Answer, Budget, answer, law_of
+from raresum.sweeps.values import Budget, Valuation, answer, law_of
 
 RESOLUTION = 1e-9  # of the point, as a share of the stretch that holds it
 OUTWARD_STEPS = 12  # tries beyond an end of the axis
@@ -21,15 +21,15 @@ class Unsolved(Exception):
     """Its message is the note of the row."""
 
 
-class Curve:
+class Slice:
     """The value along one axis, with the other axes fixed."""
 
     def __init__(self, grid: Grid, axis: str, others: Setting, budget: Budget) -> None:
         self._grid, self._axis, self._others, self._budget = grid, axis, others, budget
         self._last: tuple[object, Law | None] = None, None
-        self.known: dict[float, Answer] = {}
+        self.known: dict[float, Valuation] = {}
 
-    def __call__(self, x: float) -> Answer:
+    def __call__(self, x: float) -> Valuation:
         if x not in self.known:
             try:
                 point = self._grid.point(self._others | {self._axis: x})
@@ -37,7 +37,7 @@ class Curve:
                     self._last = point.laws, law_of(point.terms)
                 self.known[x] = answer(self._last[1], point, self._budget)
             except Exception as error:  # the model's own
-                self.known[x] = Answer.failed(error)
+                self.known[x] = Valuation.failed(error)
         return self.known[x]
 
     def is_whole(self, places: Sequence[float]) -> bool:
@@ -58,7 +58,7 @@ class Curve:
         )
 
 
-def solve(curve: Curve, target: float) -> tuple[float, Answer]:
+def solve(curve: Slice, target: float) -> tuple[float, Valuation]:
     """Return the least point at which the curve reaches the target, and the answer there."""
     places = sorted(x for x, found in curve.known.items() if not math.isnan(found.value))
     try:
@@ -66,14 +66,14 @@ def solve(curve: Curve, target: float) -> tuple[float, Answer]:
             raise Unsolved(next(iter(curve.known.values())).note)
         x = _Search(curve, target, curve.is_whole(places)).root(places)
     except Unsolved as reason:
-        return math.nan, Answer("", math.nan, math.nan, False, str(reason))
+        return math.nan, Valuation("", math.nan, math.nan, False, str(reason))
     found = curve(x)
     outside = "" if places[0] <= x <= places[-1] else "it lies outside the values that were swept"
     return x, found._replace(note="; ".join(filter(None, [found.note, outside])))
 
 
 class _Search:
-    def __init__(self, curve: Curve, target: float, whole: bool) -> None:
+    def __init__(self, curve: Slice, target: float, whole: bool) -> None:
         self.curve, self.target, self.whole = curve, target, whole
 
     def gap(self, x: float) -> float:

@@ -20,7 +20,7 @@ from raresum.sweeps.labels import labelled
 from raresum.sweeps.points import Grid, Model, Point
 from raresum.sweeps.tasks import run_all
 from raresum.sweeps.trials import MISFIT, UNFINISHED, Trial, trial
-from raresum.sweeps.values import Answer, Budget, answers, explained
+from raresum.sweeps.values import Budget, Valuation, answers, explained
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ def sweep(
     0   8          3.22
     1  10          4.90
     """
-    grid = Grid.of(model, axes, Answer._fields if methods is None else Trial._fields)
+    grid = Grid.of(model, axes, Valuation._fields if methods is None else Trial._fields)
     chosen = None if methods is None else labelled(methods)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a concurrent.futures executor, not {executor!r}")
@@ -87,7 +87,7 @@ def sweep(
     with bars.wanted(checks.switch("progress", progress)):
         points = _points(grid)
         values = _values(points, budget, executor)
-        rows: Sequence[Answer | Trial] = values
+        rows: Sequence[Valuation | Trial] = values
         if chosen:
             rows = _trials(points, values, chosen, budget, executor)
     result = Sweep(grid, budget, values, rows)
@@ -110,7 +110,11 @@ class Sweep:
     """
 
     def __init__(
-        self, grid: Grid, budget: Budget, values: Sequence[Answer], rows: Sequence[Answer | Trial]
+        self,
+        grid: Grid,
+        budget: Budget,
+        values: Sequence[Valuation],
+        rows: Sequence[Valuation | Trial],
     ) -> None:
         self._grid, self._budget, self._values = grid, budget, values
         each = len(rows) // len(values)
@@ -155,7 +159,7 @@ class Sweep:
         if axis in grid.arguments or np.asarray(grid.axes[axis]).dtype.kind not in "iuf":
             raise TypeError(f"the axis {axis!r} must hold numbers to be solved for")
         combinations = grid.settings(without=axis)
-        curves = {grid.key(c): solving.Curve(grid, axis, c, self._budget) for c in combinations}
+        curves = {grid.key(c): solving.Slice(grid, axis, c, self._budget) for c in combinations}
         for setting, found in zip(grid.settings(), self._values, strict=True):
             place = setting.pop(axis)
             curves[grid.key(setting)].known[place] = found
@@ -185,22 +189,24 @@ def _points(grid: Grid) -> list[Point | Exception]:
 
 def _values(
     points: Sequence[Point | Exception], budget: Budget, executor: Executor | None
-) -> list[Answer]:
-    found = {i: Answer.failed(p) for i, p in enumerate(points) if isinstance(p, Exception)}
+) -> list[Valuation]:
+    found = {i: Valuation.failed(p) for i, p in enumerate(points) if isinstance(p, Exception)}
     groups: dict[object, dict[int, Point]] = defaultdict(dict)
     for index, point in enumerate(points):
         if isinstance(point, Point):
             groups[point.laws][index] = point
     tasks = [partial(answers, list(group.values()), budget) for group in groups.values()]
     for group, outcome in zip(groups.values(), run_all(tasks, executor, " laws"), strict=True):
-        rows = [Answer.failed(outcome)] * len(group) if isinstance(outcome, Exception) else outcome
+        rows = (
+            [Valuation.failed(outcome)] * len(group) if isinstance(outcome, Exception) else outcome
+        )
         found |= dict(zip(group, rows, strict=True))
     return [found[index] for index in range(len(points))]
 
 
 def _trials(
     points: Sequence[Point | Exception],
-    values: Sequence[Answer],
+    values: Sequence[Valuation],
     methods: Mapping[str, Method | None],
     budget: Budget,
     executor: Executor | None,

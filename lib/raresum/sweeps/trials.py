@@ -32,7 +32,7 @@ from raresum.sampling.problem import Problem
 from raresum.sampling.registry import AUTO
 from raresum.sweeps.points import Point
 from raresum.sweeps.timing import timed
-from raresum.sweeps.values import CONFIDENCE, Answer, Budget, explained
+from raresum.sweeps.values import CONFIDENCE, Budget, Valuation, explained
 
 Z_95 = float(special.ndtri((1 + CONFIDENCE) / 2))
 BIAS = 5.0  # standard errors: the weights are skewed, so normal odds would promise too much
@@ -67,7 +67,9 @@ class Trial(NamedTuple):
     sample_seconds: float = nan
 
 
-def trial(point: Point, label: str, method: Method | None, truth: Answer, budget: Budget) -> Trial:
+def trial(
+    point: Point, label: str, method: Method | None, truth: Valuation, budget: Budget
+) -> Trial:
     """Try a method, or for None the one that `estimate` picks. An error becomes the row's note."""
     row = Trial(label, exact=truth.value if truth.converged and not truth.stderr else nan)
     rng = point.rng(budget.seed, label)
@@ -84,7 +86,7 @@ def _tried(
     row: Trial,
     point: Point,
     method: Method | None,
-    truth: Answer,
+    truth: Valuation,
     budget: Budget,
     rng: np.random.Generator,
 ) -> Trial:
@@ -122,7 +124,7 @@ def _estimated(
     row: Trial,
     point: Point,
     method: Method | None,
-    truth: Answer,
+    truth: Valuation,
     budget: Budget,
     rng: np.random.Generator,
 ) -> Trial:
@@ -165,7 +167,7 @@ class _Run:
     """A sampler, the value that it should find, and its exact relative variance if it has one."""
 
     sampler: Sampler
-    truth: Answer | None
+    truth: Valuation | None
     variance: float | None
     budget: Budget
     seed: list[int]
@@ -173,7 +175,7 @@ class _Run:
     @classmethod
     @quiet_numpy
     def of(
-        cls, sampler: Sampler, truth: Answer | None, budget: Budget, rng: np.random.Generator
+        cls, sampler: Sampler, truth: Valuation | None, budget: Budget, rng: np.random.Generator
     ) -> "_Run":
         variance = None
         if truth and not truth.stderr and isinstance(sampler, KnownMomentSampler):

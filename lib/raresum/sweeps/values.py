@@ -44,7 +44,7 @@ class Budget(NamedTuple):
         return Plan(self.rtol, CONFIDENCE, None, self.max_samples, 1, None, None, seed)
 
 
-class Answer(NamedTuple):
+class Valuation(NamedTuple):
     method: str
     value: float
     stderr: float
@@ -52,7 +52,7 @@ class Answer(NamedTuple):
     note: str
 
     @classmethod
-    def failed(cls, error: Exception) -> "Answer":
+    def failed(cls, error: Exception) -> "Valuation":
         return cls("", nan, nan, False, explained(error))
 
 
@@ -69,37 +69,37 @@ def law_of(terms: Any) -> Law | None:
         return None
 
 
-def answers(points: Sequence[Point], budget: Budget) -> list[Answer]:
-    """Answer points that have equal terms, from one set of tables."""
+def answers(points: Sequence[Point], budget: Budget) -> list[Valuation]:
+    """Valuation points that have equal terms, from one set of tables."""
     law = law_of(points[0].terms)
     found = _tails(law, points) if law else {}
     return [found.get(index) or answer(law, point, budget) for index, point in enumerate(points)]
 
 
-def answer(law: Law | None, point: Point, budget: Budget) -> Answer:
-    """Answer one point, whose sum has this law. A warning or an error becomes its note."""
+def answer(law: Law | None, point: Point, budget: Budget) -> Valuation:
+    """Valuation one point, whose sum has this law. A warning or an error becomes its note."""
     try:
         return (law and _computed(law, point.payoff)) or _sampled(point, budget)
     except Exception as error:  # it may come from the user's own payoff
-        return Answer.failed(error)
+        return Valuation.failed(error)
 
 
-def _computed(law: Law, payoff: Any) -> Answer | None:
+def _computed(law: Law, payoff: Any) -> Valuation | None:
     with collected() as notes:
         try:
             value = payoff.exact(law) if isinstance(payoff, RiskMeasure) else law.expect(payoff)
         except ValueError:
             return None
-    return Answer(SUM, value, 0.0, not notes, "; ".join(notes))
+    return Valuation(SUM, value, 0.0, not notes, "; ".join(notes))
 
 
-def _sampled(point: Point, budget: Budget) -> Answer:
+def _sampled(point: Point, budget: Budget) -> Valuation:
     with collected() as notes:
         result = budget.estimate(point, AUTO, point.rng(budget.seed), workers=None)
-    return Answer(result.method, result.value, result.stderr, result.converged, "; ".join(notes))
+    return Valuation(result.method, result.value, result.stderr, result.converged, "; ".join(notes))
 
 
-def _tails(law: Law, points: Sequence[Point]) -> dict[int, Answer]:
+def _tails(law: Law, points: Sequence[Point]) -> dict[int, Valuation]:
     """Read all thresholds of a tail in one call. After any doubt, they are left to go singly."""
     batches: dict[str, dict[int, float]] = defaultdict(dict)
     for index, payoff in enumerate(point.payoff for point in points):
@@ -107,7 +107,7 @@ def _tails(law: Law, points: Sequence[Point]) -> dict[int, Answer]:
             batches["sf" if payoff.upper else "cdf"][index] = payoff.threshold
         elif isinstance(payoff, Above) and not law.has_atoms:
             batches["sf"][index] = payoff.threshold
-    found: dict[int, Answer] = {}
+    found: dict[int, Valuation] = {}
     for tail, thresholds in batches.items():
         with collected() as notes:
             try:
@@ -115,6 +115,6 @@ def _tails(law: Law, points: Sequence[Point]) -> dict[int, Answer]:
             except Exception:
                 continue
         if not notes:
-            rows = (Answer(SUM, value, 0.0, True, "") for value in values)
+            rows = (Valuation(SUM, value, 0.0, True, "") for value in values)
             found |= dict(zip(thresholds, rows, strict=True))
     return found
