@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from raresum.study.columns import Column, Deterministic
+from raresum.study.paper.comparison import is_drawn
 from raresum.study.pipeline.summary import Snapshot
 from raresum.study.settings import described
 from raresum.sweeps.columns import is_sweep, notes_of
@@ -85,6 +86,11 @@ def curves_of(name: str, runs: Mapping[str, Snapshot]) -> Iterator[Curve]:
                 yield Curve(
                     name, quantity, series, axis, values, columns, rank == 0, method, _series(named)
                 )
+
+
+def is_variant(curve: Curve) -> bool:
+    """Whether its method is one that the paper's figures leave out, as only verdicts need it."""
+    return curve.method.startswith(("hrt-soc-", "exp-tilt-")) and not is_drawn(curve.method)
 
 
 def winners(rivals: Sequence[Curve], run: str) -> pd.Series:

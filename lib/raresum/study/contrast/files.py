@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from raresum.study.contrast.curves import Curve
+from raresum.study.contrast.curves import Curve, is_variant
 from raresum.study.contrast.figures import draw
 from raresum.study.contrast.runs import Contrast
 from raresum.study.journal.files import rendered, replace_own
@@ -62,7 +62,7 @@ def _figures(contrast: Contrast) -> Iterator[tuple[str, bytes]]:
         if len(contests) * len(runs) > MOST_PANELS:
             contests = []
         drawn = {id(curve) for rivals in contests for curve in rivals}
-        others = [curve for curve in curves if _has_slope(curve) and id(curve) not in drawn]
+        others = [c for c in curves if _has_slope(c) and id(c) not in drawn and not is_variant(c)]
         if 0 < len(others) + len(contests) * len(runs) <= MOST_PANELS:
             yield from rendered(draw(others, contests, runs), table).items()
 

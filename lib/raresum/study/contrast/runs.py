@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from raresum.study.contrast.curves import Curve, curves_of
+from raresum.study.contrast.curves import Curve, curves_of, is_variant
 from raresum.study.errors import InputError
 from raresum.study.parameters import Parameters
 from raresum.study.pipeline.stored import stored_tables
@@ -93,7 +93,7 @@ class Contrast:
         """The costs of methods that compete on one problem, whether they have moved or not."""
         found: dict[str, list[Curve]] = {}
         for curve in self.curves:
-            if curve.table == table and curve.is_main and curve.method:
+            if curve.table == table and curve.is_main and curve.method and not is_variant(curve):
                 found.setdefault(curve.contest, []).append(curve)
         return [rivals for rivals in found.values() if len(rivals) > 1]
 
