@@ -33,7 +33,7 @@
   ..cells, table.hline(stroke: 0.7pt))
 
 // A figure's caption stands beside it, and under that what the figure shows.
-#let shown(figure, width: 64%) = block(breakable: false, above: 0.9em, below: 0.9em, grid(
+#let shown(figure, width: 61%) = block(breakable: false, above: 0.9em, below: 0.9em, grid(
   columns: (width, 1fr), column-gutter: 1.2em, align: left + horizon,
   image(figure.path, width: 100%, alt: figure.caption),
   {
@@ -182,14 +182,14 @@ rival, and never pick the one that fits.
 our own clock does not decide it, and we ask instead which costs would bear it out.
 #finding("claim_choices")
 
-#figure-of("claim_choices", width: 68%)
+#figure-of("claim_choices")
 
 *Why aggregation costs variance.* The aggregate method makes two approximations. It bounds the
 sum of a block's hazards by the hazard of its sum, and gives that sum a lognormal law with the same
 mean and variance. #finding("block_approximations") Too large a hazard makes a strong twist look
 costly, so the method twists too little. #finding("block_equation")
 
-#figure-of("block_approximations", width: 68%)
+#figure-of("block_approximations")
 
 = What we filled in
 
@@ -224,7 +224,7 @@ law, which is $|g(S_N)|$ times the terms' joint density. Our sampler, flex-soc, 
 of partial sums and follows that law closely. Its weights use the true densities, so an error in a
 table costs variance and causes no bias. #finding("flex_time_tolerance")
 
-#figure-of("flex_time_tolerance", width: 68%)
+#figure-of("flex_time_tolerance")
 
 *Any law, without sampling.* The same tables give tails, quantiles and expectations directly, with
 relative accuracy in both tails. A term may be discrete, signed, capped or a list of observed values,
