@@ -43,7 +43,7 @@ def missing_imports(docstring: str) -> list[str]:
     free -= {name.id for name in names if isinstance(name.ctx, ast.Store)}
     free -= {part.asname or part.name for part in parts if isinstance(part, ast.alias)}
     lines = [line for name, line in USUAL_IMPORTS.items() if name in free]
-    for module in (raresum, raresum.fading):
+    for module in (raresum, raresum.fading, raresum.copulas):
         if used := sorted(free.intersection(module.__all__)):
             lines.append(f"from {module.__name__} import {', '.join(used)}")
     return lines
