@@ -116,6 +116,12 @@ def _antennas(table: pd.DataFrame) -> str:
     )
 
 
+def _margins(table: pd.DataFrame) -> str:
+    margins = (f"{row.margin_db:.1f} dB by {row.combining}" for row in table.itertuples())
+    outage = f"{table['value'].iloc[0]:.0e}"
+    return f"For an outage of {outage}, a receiver needs a margin of {listed(margins, 'or')}."
+
+
 def _capital(table: pd.DataFrame) -> str:
     rows = table[table["level"] == table["level"].iloc[0]]
     split = (f"{row.line} {row.share:.0%}" for row in rows.itertuples())
@@ -142,6 +148,7 @@ FINDINGS: dict[str, Callable[[pd.DataFrame], str]] = {
     "soc_families": _families,
     "flex_time_tolerance": _time_against_tolerance,
     "link_designs": _antennas,
+    "link_margins": _margins,
     "risk_capital": _capital,
     "dependence_outage": _correlated_outage,
 }

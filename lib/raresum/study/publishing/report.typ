@@ -229,7 +229,8 @@ table costs variance and causes no bias. #finding("flex_time_tolerance")
 *Any law, without sampling.* The same tables give tails, quantiles and expectations directly, with
 relative accuracy in both tails. A term may be discrete, signed, capped or a list of observed values,
 and sums, random sums, mixtures and products of laws are laws again. So the study also answers
-questions that the paper only names. #finding("link_designs") #finding("risk_capital")
+questions that the paper only names. #finding("link_designs") #finding("link_margins")
+ #finding("risk_capital")
 
 *Dependent and vector terms.* The paper leaves vector terms open, because its mesh grows exponentially
 with the dimension. We join the terms by a copula, search for the most likely ways in which
