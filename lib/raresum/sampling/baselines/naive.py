@@ -1,7 +1,7 @@
 """Plain Monte Carlo."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -47,7 +47,8 @@ class NaiveSampler(KnownMomentSampler):
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         event = self.problem.payoff
         if isinstance(event, Tail) and self.keeps_gaps:
-            ends, gaps = sum(law.sample_from_ends(size, rng) for law in self.problem.terms)
+            drawn = (law.sample_from_ends(size, rng) for law in self.problem.terms)
+            ends, gaps = reduce(np.add, drawn)
             return Draws(np.log((gaps > plus(event.threshold, -ends)) == event.upper))
         return Draws(*self.problem.payoff.log_abs(self.problem.total.sample(size, rng)))
 

@@ -125,7 +125,8 @@ def compare(
         facts = case.labels | setting | _facts(case, method, run)
         rows += [facts | _costs(run, tolerance) for tolerance in tolerances]
     table = pd.DataFrame(rows).sort_values(list(axes), kind="stable", ignore_index=True)
-    return table[list(max(rows, key=len))]
+    fullest = max(rows, key=len)  # only some methods have every column
+    return table[list(fullest)]
 
 
 def absent(methods: Iterable[str], table: pd.DataFrame) -> str:

@@ -51,7 +51,8 @@ class Evidence(NamedTuple):
             others, keys = self.interpolation_variance, ["threshold_db", "mesh", "block"]
             return table[keys].merge(others[others["interpolation"] == options.interpolation])
 
-        return self._make([*map(grid, self[:2]), self[2], *map(comparison, self[3:])])
+        tables = [*map(grid, self[:2]), self.interpolation_variance, *map(comparison, self[3:])]
+        return type(self)(*tables)
 
 
 class PaperClaim(NamedTuple):
