@@ -230,7 +230,8 @@ def test_a_payoff_that_cannot_be_integrated_warns(terms, payoff, cause):
 
 
 @pytest.mark.parametrize("kind", [Tabulated, LatticeEngine])
-def test_a_power_that_outgrows_the_tail_is_infinite(kind):
+def test_a_power_that_outgrows_the_tail_is_infinite(kind, monkeypatch):
+    monkeypatch.setattr("raresum.engines.lattice.expectation.MOST_STEPS", 1)  # to fail quickly
     assert kind(rs.Sum([stats.lomax(1.5), COUNT])).expectation(Function(np.square)).infinite
 
 
@@ -285,9 +286,11 @@ def test_a_formula_that_cancels_is_continued_from_before_its_noise():
     assert law.cdf(1e-14) == pytest.approx(1e-28, rel=1e-6)
 
 
-def test_an_integrand_that_falls_slowly_is_followed_to_its_end():
-    found = Tabulated(as_law(stats.pareto(2))).expectation(Function(lambda s: s**1.9999))
-    assert abs(found.number / 20_000 - 1) < max(found.error, 1e-6)
+def test_an_integrand_that_falls_slowly_counts_what_lies_past_the_table():
+    found = Tabulated(Spoilt(stats.pareto(2), only_shallow)).expectation(
+        Function(lambda s: s**1.9999)
+    )
+    assert 100 < 20_000 / found.number - 1 < found.error
 
 
 DATA = np.random.default_rng(0).lognormal(0, 1.5, 2000)

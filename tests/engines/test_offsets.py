@@ -50,10 +50,14 @@ def test_the_stated_error_covers_what_rounding_loses(terms, payoff, value):
     assert 1e-6 < abs(found.number / value - 1) < found.error
 
 
-def test_an_event_is_checked_when_it_guides_a_sampler():
-    found = rs.Sum([NORM(0.01), 1e12]).engine.expectation(rs.above(1e12 + 3))
+@pytest.mark.parametrize(
+    ("term", "x", "tail"),
+    [(NORM(0.01), 3, NORM.sf(2.99)), (rs.product(0.03, POISSON(9)), 0.59, POISSON(9).sf(19))],
+)
+def test_an_event_is_checked_when_it_guides_a_sampler(term, x, tail):
+    found = rs.Sum([term, 1e12]).engine.expectation(rs.above(1e12 + x))
     assert found.cause == errors.ROUNDED
-    assert found.error > abs(found.number / NORM.sf(2.99) - 1)
+    assert found.error > abs(found.number / tail - 1)
 
 
 def test_what_is_lost_before_offsets_cancel_shows_in_the_mean():

@@ -74,7 +74,8 @@ class PieceIntegral:
         ):
             if abs(slope) < CLIFF:
                 step = np.clip((inner - end) / 4, -1, 1)
-                z = np.repeat(end + step * np.arange(3)[:, None], row.size, axis=1)
+                last = np.clip(end, *self.payoff.edges[[0, -1]])  # past which g is held constant
+                z = np.repeat(last + step * np.arange(3)[:, None], row.size, axis=1)
                 found.append((self.log_part(row, z) + self.log_weights, abs(step)))
         return found
 
