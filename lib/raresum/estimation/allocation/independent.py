@@ -101,7 +101,7 @@ def _of_laws(
     """Return E[X; the worst outcomes] for each law. It is NaN for one that is left to the rest."""
     accuracy = Accuracy(SPARE - np.log(tail), TRUE_TOLERANCE)
     others = _others(list(groups.items()), [])
-    parts, worst = [], (0.0, "")
+    parts, worst = list[float](), (0.0, "")
     for law in progress.tracked(list(groups), " terms"):
         payoff = _ValueInTail(next(others), accuracy, level, share, tail)
         if payoff.error > PROMISE / 2 and not np.isnan(parts).any():
