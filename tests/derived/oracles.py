@@ -297,7 +297,10 @@ def largest_two(rng):
                     )
                     others = math.prod(below[text] ** n for text, n in rest.items())
                     total += (
-                        ways * laws[second].pdf(v) * others * np.where(upper, top.sf(end), inner)
+                        ways
+                        * np.exp(laws[second].logpdf(v))
+                        * others
+                        * np.where(upper, top.sf(end), inner)
                     )
             return total
 

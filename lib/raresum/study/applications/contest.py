@@ -41,7 +41,7 @@ COLUMNS: dict[str, Column] = {
 
 def table(study: Workspace, p: ApplicationParameters) -> pd.DataFrame:
     """The true errors of two samplers over many runs, since their own variances can mislead."""
-    runs, rows = 20 if study.quick else 60, []
+    runs, rows = 20 if study.quick else 40, []
     for shape in sorted(set(p.contest_shapes), reverse=True):
         terms = [stats.weibull_min(shape)] * p.contest_terms
         threshold = rs.Sum(terms).isf(p.risk_tail_probability)

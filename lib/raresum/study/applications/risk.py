@@ -52,7 +52,7 @@ def capital(study: Workspace, lines: Mapping[str, Any], levels: Sequence[float])
     terms, parts = list(lines.values()), []
     total, means = rs.Sum(terms), np.array([term.mean() for term in terms])
     for level in dict.fromkeys(levels):
-        quantile, size = total.isf(level), 1000 if study.quick else 4000
+        quantile, size = total.isf(level), 1000 if study.quick else 2000
         values, weights = rs.scenarios(terms, rs.above(quantile), size, rng=study.rng(f"{level}"))
         part, stderr = spots.weighted_mean(values, weights)
         rows = {

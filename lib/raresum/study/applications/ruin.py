@@ -14,7 +14,7 @@ from raresum.study.columns import Column, Deterministic, Sampled
 from raresum.study.workspace import Workspace
 
 STEPS = 6144  # of the bounds' grid: a multiple of 3, so that each reserve lies on it
-CLAIMS_BY_THEN = 3.0 ** np.arange(-1, 4)  # the horizons, as expected numbers of claims
+CLAIMS_BY_THEN = 0.4 * 4.0 ** np.arange(4)  # the horizons, as expected numbers of claims
 SLACK = 1e-5  # the relative error that ruin by a date may have
 COLUMNS: dict[str, Column] = {
     "claims": Deterministic("Law of one claim"),
