@@ -307,6 +307,14 @@ def test_atoms_that_the_finest_lattice_misses_count_in_its_error(step):
     assert miss < max(found.errors[0], 1e-12)
 
 
+def test_a_coarse_lattice_states_the_error_of_an_expectation():
+    engine = LatticeEngine(rs.Sum([rs.empirical(DATA % 1)] * 2), 1e-3)
+    found = engine.expectation(Function(lambda s: s > 1))
+    assert (
+        1e-8 < abs(found.number / (np.add.outer(DATA % 1, DATA % 1) > 1).mean() - 1) < found.error
+    )
+
+
 def test_the_lattice_does_not_deny_the_atoms_of_a_smoothed_part():
     law = rs.Sum([rs.layer(YEAR, width=60), COUNT])
     assert LatticeEngine(law).log_mass(DATA[:1]).errors[0] > 1

@@ -62,8 +62,8 @@ def test_a_term_carries_the_sum_past_an_abrupt_end():
 
     lost = integrate.quad(lambda x: 2 / (1 + x) ** 3 - cut_off(x), 980, 1010, epsabs=1e-16)[0]
     law = own_law(lambda x: cut_off(x) / (1 - lost - 1011.0**-2))
-    tail = rs.Sum([law]).expect(lambda s: np.exp(np.minimum(s - 1008, 0)))
-    assert rs.Sum([law, stats.expon()]).sf(1008) == close(tail)
+    tail = rs.Sum([law]).expect(lambda s: np.exp(np.minimum(s - 1030, 0)))
+    assert rs.Sum([law, stats.expon()]).sf(1030) == close(tail)
 
 
 def test_mass_past_a_cap_is_an_atom_on_it():

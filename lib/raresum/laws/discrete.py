@@ -138,9 +138,8 @@ class Discrete(Law):
         parts, unlisted = [], -np.expm1(log_total)
         for end, sign in (0, -1), (-1, 1):
             if is_open[end]:
-                log_rest = self._masses.log_sum(
-                    *sorted([n[end] + sign, sign * np.inf]), self._centre
-                )
+                low, high = sorted([n[end] + sign, sign * np.inf])
+                log_rest = self._masses.log_sum(low, high, self._centre)
                 if self._trusted and sum(is_open) == 1:  # far out, formulas fail and floats end
                     bounds = np.maximum(unlisted + np.array([-1, 1]) * MASS_TOLERANCE, 0)
                     log_rest = float(np.clip(log_rest, *np.log(bounds)))

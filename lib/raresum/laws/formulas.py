@@ -129,7 +129,9 @@ def _classic_form(law: Any) -> Any:
     name = type(law).__name__
     if name in STAND_INS and type(law) is getattr(stats, name, None):
         return STAND_INS[name](law)
-    family = getattr(getattr(law, "_pmf_formula", None), "__self__", None)  # of make_distribution
+    family: Any = getattr(
+        getattr(law, "_pmf_formula", None), "__self__", None
+    )  # of make_distribution
     if scipy_name(family) and is_discrete(family):
         return family(*(getattr(law, shape) for shape in _shape_names(family)))
     return None

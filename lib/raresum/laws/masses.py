@@ -87,7 +87,7 @@ class Masses:
     def noise(self, centre: float) -> float:
         """Return the typical relative error of a smooth formula's masses around its bulk."""
         start = max(min(centre - WINDOW // 2, self.last - WINDOW), self.first)
-        values = self(start + np.arange(WINDOW))
+        values = self(np.linspace(start, start + WINDOW - 1, WINDOW))
         if not np.ptp(values) < WINDOW / 8:  # too narrow a law, whose errors show in its total
             return 0.0
         return float(np.median(np.abs(np.diff(values, ORDER)))) / ORDER_GAIN

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raresum.engines.protocol import Computable
 from raresum.numerics.ties import ROUNDING, WHOLE, slack
@@ -32,7 +33,7 @@ def is_crowded(table: Table, law: Computable) -> bool:
 
 def are_exact(tables: Iterable[Table]) -> bool:
     """Tell whether all places are whole numbers, which floats add without rounding."""
-    places = []
+    places: list[ArrayLike] = []
     for table in tables:
         places.append(table.atoms.values)
         for piece in table.pieces:
