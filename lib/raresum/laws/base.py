@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 MAX_NESTING = 100  # laws within laws. Each level takes a few of Python's 1,000 nested calls
 SHOWN_NESTING = 3  # levels of parts that a `repr` names
 CACHES = "engine", "_tables"  # which a copy or a pickle leaves out
+VISIBLE = 1e-2  # a smaller relative error does not show in a plot
 MOSTLY = 0.9  # a tail that holds most of the law
 SAME_ODDS = 1e-11  # a level this close to the probability of an atom's tail is that probability
 VAGUE_MOMENT = "the moments of one of its parts could not be integrated well"
@@ -56,7 +57,7 @@ class Law(ABC):
     """
 
     _progress: bool | None = None
-    _aim = AIM
+    _aim, _promise = AIM, PROMISE
 
     # What each kind of law provides.
 
@@ -288,7 +289,9 @@ class Law(ABC):
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw both tails on a logarithmic axis, and return the Matplotlib axes."""
-        return plot_tails(self, ax, label)
+        drawn = copy(self)
+        drawn.engine, drawn._promise = self.engine, VISIBLE
+        return plot_tails(drawn, ax, label)
 
     # From the engine's readings to answers that are vouched for.
 
@@ -351,7 +354,8 @@ class Law(ABC):
             return x
         with progress.wanted(self._progress):
             found: Reading = question(x, **options)
-        vouch(float(found.errors.max()), found.cause)
+        if not (error := float(found.errors.max())) <= self._promise:
+            vouch(error, found.cause)
         return found.values
 
     @quiet_numpy
