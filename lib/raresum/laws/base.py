@@ -127,6 +127,8 @@ class Law(ABC):
     @cached_property
     def known_spread(self) -> Spread | None:
         """The mean and variance if they are closed all the way down, and so can check answers."""
+        if type(self).closed_spread is Law.closed_spread:  # then its parts need not be asked
+            return None
         closed = all(part.known_spread is not None for part in self.parts)
         return self.closed_spread() if closed else None
 
