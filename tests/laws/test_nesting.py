@@ -57,7 +57,7 @@ def test_data_times_a_density(factor):
 def test_counts_past_their_list_matter_to_a_product():
     """The list ends at some thousands, and this tail lies far past it."""
     with pytest.warns(rs.AccuracyWarning):
-        rs.product(stats.zipf(2), stats.lognorm(0.5)).aiming_at(1e-4).sf(1e9)
+        rs.product(stats.zipf(2), stats.lognorm(0.5)).aiming_at(1e-3).sf(1e9)
 
 
 def test_more_values_than_are_read_one_by_one():
