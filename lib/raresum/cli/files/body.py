@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from raresum.cli.files import cells
 from raresum.cli.files.cells import MARKS, Cell, label
-from raresum.cli.files.table import Table
+from raresum.cli.files.table import SheetTable
 
 NAMED = 5  # rows that a message names
 _SHOWN = 40  # characters of a cell that a message shows
@@ -30,7 +30,7 @@ _CHANCE_TOTAL = 5  # among this few values, as in 1, 2, 3, the last may be their
 class Body:
     """The column of values, and then that of the weights, in the rows that are not blank."""
 
-    table: Table
+    table: SheetTable
     columns: list[int]
     rows: Sequence[int]
     texts: list[list[Cell]]
@@ -38,7 +38,7 @@ class Body:
     totals: dict[int, str]  # the label, by place, of each row that calls itself a total
 
     @classmethod
-    def gather(cls, table: Table, columns: list[int], mark: str | None) -> "Body":
+    def gather(cls, table: SheetTable, columns: list[int], mark: str | None) -> "Body":
         rows, totals = array("l"), {}
         texts: list[list[Cell]] = [[] for _ in columns]
         keepers = [(column, each.append) for column, each in zip(columns, texts, strict=True)]
@@ -115,7 +115,7 @@ class Body:
 
 
 def _numbers(
-    table: Table, texts: list[Cell], rows: Sequence[int], mark: str | None
+    table: SheetTable, texts: list[Cell], rows: Sequence[int], mark: str | None
 ) -> NDArray[np.float64]:
     if len(found := cells.currencies(texts)) > 1:
         priced = [cell for cell in dict.fromkeys(texts) if cells.is_number(cell)]
@@ -126,7 +126,7 @@ def _numbers(
     return np.fromiter(map(cells.number, texts, repeat(mark)), float, len(texts))
 
 
-def _mark_from_context(table: Table, texts: list[Cell], rows: Sequence[int]) -> str:
+def _mark_from_context(table: SheetTable, texts: list[Cell], rows: Sequence[int]) -> str:
     """Return the decimal mark for a column in which no cell shows it, if that matters."""
     marked = (
         (row, cell)

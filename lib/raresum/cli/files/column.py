@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from raresum.cli.files import source
 from raresum.cli.files.body import NAMED, Body
 from raresum.cli.files.cells import MARKS
-from raresum.cli.files.table import Table
+from raresum.cli.files.table import SheetTable
 from raresum.cli.files.text import SEPARATORS
 
 
@@ -81,7 +81,7 @@ def read_column(path: str, layout: Layout) -> Column:
             encoding=layout.encoding,
             one_column=layout.weight_column is None,
         )
-        table = Table.find(sheet, names, first, last)
+        table = SheetTable.find(sheet, names, first, last)
         columns = _columns(table, layout)
         body = Body.gather(table, columns, mark)
         (values, *weights), notes = body.valid(layout.skip_invalid)
@@ -115,7 +115,7 @@ def _span(typed: str | None) -> tuple[int | None, int | None]:
     return first, last
 
 
-def _columns(table: Table, layout: Layout) -> list[int]:
+def _columns(table: SheetTable, layout: Layout) -> list[int]:
     """Return the column of the values, and then that of the weights if there is one."""
     weights = None
     if layout.weight_column is not None:
@@ -127,7 +127,7 @@ def _columns(table: Table, layout: Layout) -> list[int]:
     return [values] if weights is None else [values, weights]
 
 
-def _doubts(table: Table, rows: Sequence[int]) -> list[str]:
+def _doubts(table: SheetTable, rows: Sequence[int]) -> list[str]:
     """Name the rows that were passed over, and that might have been meant as values."""
     notes, header = [], table.header
     start = header.number if header else table.first

@@ -27,7 +27,7 @@ _AMOUNTS = {"x", "value", "values", "loss", "losses", "amount", "size", "severit
 
 
 @dataclass(frozen=True)
-class Table:
+class SheetTable:
     """The rows from `first` to `last` of a sheet. `sample` holds the first of them."""
 
     sheet: Sheet
@@ -39,7 +39,7 @@ class Table:
     @classmethod
     def find(
         cls, sheet: Sheet, names: Sequence[str], first: int | None, last: int | None
-    ) -> "Table":
+    ) -> "SheetTable":
         """Take the header that holds these names, or else the likeliest one."""
         if not any(is_number(cell) for row in sheet.sample(first or 1, last) for cell in row.cells):
             raise ValueError("no numbers were found in its first rows")

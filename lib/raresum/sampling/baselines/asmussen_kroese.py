@@ -32,7 +32,7 @@ class AsmussenKroese(Method):
     def sampler(self, problem: Problem) -> Sampler:
         assert isinstance(problem.payoff, Above)
         if problem.count is not None:
-            return _CompoundSampler(problem, problem.payoff.threshold)
+            return _RandomCountSampler(problem, problem.payoff.threshold)
         return _FixedSampler(tuple(Counter(problem.terms).items()), problem.payoff.threshold)
 
 
@@ -70,7 +70,7 @@ class _FixedSampler(Sampler):
 
 
 @dataclass(frozen=True)
-class _CompoundSampler(Sampler):
+class _RandomCountSampler(Sampler):
     problem: Problem
     threshold: float
 
