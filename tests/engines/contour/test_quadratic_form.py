@@ -219,3 +219,8 @@ def test_a_form_is_a_term_a_claim_and_a_signal():
 def test_bad_matrices_are_refused_by_name(make, error, message):
     with pytest.raises(error, match=message):
         make()
+
+
+def test_a_central_form_with_a_negative_weight_can_be_drawn():
+    draws = rs.quadratic_form(np.diag([1, -2])).rvs(4000, rng=1)
+    assert abs(draws.mean() + 1) < 4 * np.sqrt(10 / draws.size)

@@ -78,5 +78,6 @@ class Squares:
                 normal, rest = rng.standard_normal(size), rest - 1
                 total += normal * (weight * normal + np.sqrt(spread))
             if weight and rest:
-                total += weight * rng.noncentral_chisquare(rest, shift / weight, size)
+                # NumPy refuses the -0 that a negative weight makes of no shift.
+                total += weight * rng.noncentral_chisquare(rest, abs(shift / weight), size)
         return total
