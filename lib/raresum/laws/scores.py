@@ -143,11 +143,11 @@ class ScoreMap:
     def _quantiles(self, scores: Array) -> Array:
         law, odds = self.law, log_odds_of(scores)
         x = law.quantile(odds) if isinstance(law, Continuous) else law.engine.quantile(odds).values
-        ends = [
+        low, high = [
             end if is_atom else np.nextafter(end, inward)
             for (end, is_atom), inward in zip(law.extent.ends, (np.inf, -np.inf), strict=True)
         ]
-        return x.clip(*ends).clip(-HUGE, HUGE)
+        return x.clip(low, high).clip(-HUGE, HUGE)
 
     def _edges_and_stretch(self) -> tuple[Array, Stretch]:
         low, high = self.reach

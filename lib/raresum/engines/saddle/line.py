@@ -114,8 +114,8 @@ class Line:
 
     def _kernel(self, frequencies: Array, order: int, ahead: Array) -> Complex:
         """Return 1 / sᵏ, or the sum over a lattice of which that is the limit."""
-        s = self._tilt + 1j * frequencies
-        inverse = -self._step / np.expm1(-s * self._step) if self._step else 1 / s
+        s: Complex = self._tilt + 1j * frequencies.astype(complex)
+        inverse: Complex = -self._step / np.expm1(-s * self._step) if self._step else 1 / s
         if order < 2:
             return np.broadcast_to(inverse**order, (ahead.size, s.size))
         return inverse * (ahead[:, None] + inverse * np.exp(-s * self._step))

@@ -85,7 +85,7 @@ class Points:
 
 
 def tilted_sum(terms: Sequence[Points], tilt: Array | float) -> Tilted:
-    return Tilted(*map(sum, zip(*(points.tilted(tilt) for points in terms), strict=True)))
+    return Tilted._make(map(sum, zip(*(points.tilted(tilt) for points in terms), strict=True)))
 
 
 def lattice_of(terms: Sequence[tuple[Array, np.ndarray]]) -> Units:

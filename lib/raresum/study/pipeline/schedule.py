@@ -1,6 +1,6 @@
 """Running notebooks side by side, each as soon as those that it needs have ended."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from typing import TypeVar
@@ -17,7 +17,7 @@ def side_by_side(
     notebooks: Sequence[Notebook],
     prepare: Callable[[Notebook], Callable[[], Outcome]],
     jobs: int,
-) -> Iterator[tuple[Notebook, Outcome]]:
+) -> Generator[tuple[Notebook, Outcome], None, None]:
     """Yield each notebook with the outcome of its job, in the order in which they end.
 
     A notebook is prepared only once the caller has dealt with those that it needs. After a job

@@ -48,7 +48,8 @@ class FittedChart:
             return self.sign * self.image.z(function(self.domain.x(z)))
 
         core = np.clip(self.domain.z(np.array(section.core)), PROBES[0], PROBES[-1])
-        z = spanning(core, PROBES, np.linspace(*core, 61)[1:-1] * (np.ptp(core) < 30))
+        inner = np.linspace(core[0], core[1], 61)[1:-1] * (np.ptp(core) < 30)
+        z = spanning(core, np.asarray(PROBES, float), inner)
         noise, blur = noise_of(raw, z), section.blur / abs(self.domain.unit)
         first = continuation(lambda u: -raw(-u), -z[::-1], noise[::-1], blur)
         last = continuation(raw, z, noise, blur * self.domain.bounded)

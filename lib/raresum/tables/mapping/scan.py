@@ -83,7 +83,7 @@ def _first_rows(frame: Frame, marks: Array, reach: float) -> Array:
 
     last = -nearest(frame.end) if frame.bounded else np.log(reach) - frame.log_unit
     ends = np.array([nearest(frame.start), last])
-    z = spanning(ends, np.arange(*ends, WIDEST), frame.z(marks))[:: frame.sign]
+    z = spanning(ends, np.arange(ends[0], ends[1], WIDEST), frame.z(marks))[:: frame.sign]
     z = z[np.append(True, np.abs(np.diff(z)) > 1e-9)]
     return frame.x(z[:-1, None] + ROW * np.diff(z)[:, None])
 

@@ -158,7 +158,7 @@ def _stationary(
     offsets = np.linspace(-1, 1, 21)
     values = function(middle + reach * offsets)
     series = np.polynomial.Polynomial.fit(offsets, values - values[10], 6)
-    roots = reach * series.deriv(2 if first.kind == second.kind else 1).roots()
+    roots = np.multiply(reach, series.deriv(2 if first.kind == second.kind else 1).roots())
     root = min(roots, key=abs, default=np.inf)
     return (middle + root.real, radius / 3e4) if abs(root) < radius else (middle, radius)
 

@@ -57,7 +57,8 @@ class Ranking:
         covered = np.zeros(points.size - 1, bool)
         for piece in self.pieces:
             covered |= (points[1:] > piece.copies.lower[0]) & (points[:-1] < piece.copies.upper[-1])
-        return [Frame.between(*points[i : i + 2].tolist(), unit) for i in np.flatnonzero(covered)]
+        ends = points.tolist()
+        return [Frame.between(ends[i], ends[i + 1], unit) for i in np.flatnonzero(covered)]
 
     def obstacle(self) -> str | None:
         """Say why the work is past the limits, if it is."""

@@ -106,7 +106,8 @@ class _Total:
             return log_difference(z, v) - v
         kinks = np.tile(np.log(np.arange(1, self.r - 1) / self.r), (z.size, 1))
         if self.frame.sign < 0:
-            length, way = most, log_difference(0.0, z - v)
+            length: Array | float = most
+            way = log_difference(0.0, z - v)
         else:
             before, room = log_shares(z)
             length, way = np.minimum(before, most), log_difference(0.0, room - log_shares(v)[1])
