@@ -264,7 +264,7 @@ def test_an_identity_is_not_taken_for_labels_or_decimals(save, content):
         ("1,NA\n0.5,1", "row 1, column 2 holds 'NA'"),
         ("1,,0\n0.5,1,0\n0,0,1", "row 1, column 2 is empty"),
         (",a,b\nb,1,0\na,0,1", "another order"),
-        ("0.5," * 2000, "limit of 1,000"),
+        ("0.5," * 3000, "limit of 2,000"),
     ],
 )
 def test_a_bad_matrix_is_refused_with_the_cause(save, content, message):

@@ -10,7 +10,7 @@ from raresum.cli.files.cells import Cell, decimal_mark, is_blank, is_missing, ke
 from raresum.cli.files.sheet import Row
 from raresum.cli.files.table import counts_up
 
-MAX_SIZE = 1000  # as many terms as can be correlated
+MAX_SIZE = 2000  # as many terms as can be sampled under any matrix
 _MARGIN = 50  # rows or columns of titles and labels
 
 
