@@ -134,7 +134,7 @@ class ScoreMap:
             self._units = engine.lattice.units
             return True
         self._atoms = engine.rung(0).table.atoms.values
-        return False
+        return any(map(_rests_on_smoothing, self.law.parts))
 
     @cached_property
     def _middle(self) -> float:
@@ -182,6 +182,18 @@ class ScoreMap:
             return snap(tied, np.abs(x))
         listed = self._atoms[np.minimum(self._atoms.searchsorted(x), self._atoms.size - 1)]
         return np.where(np.abs(listed - tied) <= tied - x, listed, snap(tied, np.abs(x)))
+
+
+def _rests_on_smoothing(part: Law) -> bool:
+    """Tell a part whose table is a smoothed one, or is made from such a table."""
+
+    def is_rough(engine: Tabulated | LatticeEngine) -> bool:
+        if isinstance(engine, LatticeEngine):
+            return True
+        engine.rung(0)  # which fails if the law is too rough for tables
+        return any(map(_rests_on_smoothing, part.parts))
+
+    return bool(part.parts) and with_first_able(part, ROUGH.aim, is_rough)
 
 
 @dataclass(frozen=True)
