@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,7 +89,7 @@ class Translation:
 
     # Laws made of others.
 
-    def total(self, groups: Mapping[Computable, int]) -> Branch:
+    def total(self, groups: Mapping[Any, int]) -> Branch:
         """Add so many copies of each law."""
         parts = [(*self.of(part), copies) for part, copies in groups.items()]
         rises = all(part.lower >= 0 for part in groups)

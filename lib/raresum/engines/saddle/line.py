@@ -8,6 +8,7 @@ died out. Where atoms keep it alive, the last changes of the integral give its e
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,8 +115,8 @@ class Line:
 
     def _kernel(self, frequencies: Array, order: int, ahead: Array) -> Complex:
         """Return 1 / sᵏ, or the sum over a lattice of which that is the limit."""
-        s: Complex = self._tilt + 1j * frequencies.astype(complex)
-        inverse: Complex = -self._step / np.expm1(-s * self._step) if self._step else 1 / s
+        s = self._tilt + 1j * frequencies
+        inverse: Any = -self._step / np.expm1(-s * self._step) if self._step else 1 / s
         if order < 2:
             return np.broadcast_to(inverse**order, (ahead.size, s.size))
         return inverse * (ahead[:, None] + inverse * np.exp(-s * self._step))

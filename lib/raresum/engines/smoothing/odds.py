@@ -79,7 +79,7 @@ class OddsFit:
         half = np.diff(self.edges)[panel] / 2
         t, powers = (u - self.edges[panel]) / half - 1, self.powers[:, panel]
         slope = polynomial.polyval(t, polynomial.polyder(powers), tensor=False)
-        shares = log_shares(polynomial.polyval(t, powers, tensor=False))
+        shares = log_shares(np.asarray(polynomial.polyval(t, powers, tensor=False), float))
         return np.add(*shares) + np.log(np.maximum(slope, FLAT) / half) - self.axis.log_jacobian(u)
 
 
@@ -90,7 +90,8 @@ def fitted(read: Callable[[Array], Odds], axis: Axis, first: float, last: float)
         x = axis.x(FINE.points(left, right))
         return np.reshape(read(x.ravel()), (len(Odds._fields), *x.shape))
 
-    edges = np.linspace(*axis.u(np.array([first, last])), FIRST_PANELS + 1)
+    start, end = axis.u(np.array([first, last]))
+    edges = np.linspace(start, end, FIRST_PANELS + 1)
     found, before = on(edges[:-1], edges[1:]), np.full(FIRST_PANELS, np.inf)
     stalls = np.zeros(FIRST_PANELS, np.intp)
     while True:

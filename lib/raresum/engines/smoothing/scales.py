@@ -33,7 +33,7 @@ def scale_mixture(table: Table, factors: Atoms, accuracy: Accuracy) -> Table | N
         if any(pole and end.any() for pole, end in zip(piece.poles, ends, strict=True)):
             return None  # each copy's pole keeps its digits only in a table of its own
     zero = Atoms.single(0.0, factors.log_mass_at(np.zeros(1))[0] + table.log_mass)
-    parts, grain = [], grain_of(table)
+    parts, grain = list[Piece](), grain_of(table)
     for sign in (1, -1):
         for side in merged(table.scaled(sign).pieces, 0.0, np.inf, _finest(table)):
             for way in (1, -1):
@@ -41,8 +41,8 @@ def scale_mixture(table: Table, factors: Atoms, accuracy: Accuracy) -> Table | N
                 if len(own := own[own.values > 0]):
                     if _bumps(side, own) > MOST_BUMPS:
                         return None
-                    piece = _mixed(side, own, accuracy, grain)
-                    parts += Table(pieces=(piece,)).scaled(sign * way).pieces if piece else ()
+                    if mixed := _mixed(side, own, accuracy, grain):
+                        parts += Table(pieces=(mixed,)).scaled(sign * way).pieces
     return Table(zero, tuple(parts))
 
 
@@ -102,7 +102,8 @@ def _mixed(piece: Piece, factors: Atoms, accuracy: Accuracy, grain: float | None
         coarse = replace(log_density, logs=_condensed(logs, MOST_FACTORS // 4))
         return np.minimum(np.nan_to_num(np.abs(coarse(z) - log_density(z))) / 4, 1)
 
-    evenly = np.linspace(*logs.values[[0, -1]], int(MARKS_PER_BUMP * _bumps(piece, factors)) + 2)
+    count = int(MARKS_PER_BUMP * _bumps(piece, factors)) + 2
+    evenly = np.linspace(logs.values[0], logs.values[-1], count)
     marks = [places(density.edges, logs.values[[0, -1]]), places(density.modes, evenly)]
     marks.append(places(np.array([density.outline.peak]), evenly))
     corners = np.append(density.breaks, [-np.inf, np.inf] if density.terms <= SOFT_TERMS else [])
