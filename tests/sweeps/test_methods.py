@@ -202,3 +202,28 @@ def test_a_faulty_sampler_is_refused_by_name(draw, message):
 def test_a_custom_method_needs_a_name_and_a_function(arguments):
     with pytest.raises((TypeError, ValueError), match=r"^(name|prepare) "):
         rs.CustomMethod(*arguments)
+
+
+def test_a_suspect_run_goes_on_until_a_bias_of_a_tenth_shows():
+    methods = [noisy("gamma", 5.0, factor, str(factor)) for factor in (1, 1.1)]
+    axes = {"x": np.linspace(10, 20, 10), "n": [2]}
+    with pytest.warns(rs.AccuracyWarning, match="biased"):
+        table = rs.sweep(erlang, axes, methods=methods, rtol=0.05, rng=1).table
+    flagged = table["note"].str.startswith("biased").groupby(table["method"]).sum()
+    assert flagged["1"] == 0 and flagged["1.1"] >= 8
+
+
+@pytest.mark.parametrize("payoff", [rs.above(1000), lambda s: 2.0 * (s > 1000)], ids=["tail", "g"])
+def test_a_variance_far_above_plain_samplings_is_noted_with_a_hint_at_the_bounds(payoff):
+    power = rs.Family(
+        "power",
+        draw=lambda law, c, rng: law.isf(-np.expm1(np.log(rng.random(c.shape)) / c)),
+        log_weight=lambda law, c, x: -np.log(c) - (c - 1) * law.logcdf(x),
+        bounds=(0, np.inf),
+    )
+    methods = [rs.Soc(power), "naive"]
+    race = rs.sweep(
+        lambda n: ([stats.lomax(2.5)] * n, payoff), {"n": [5]}, methods=methods, max_samples=0
+    )
+    own, plain = race.table["note"]
+    assert "times that of plain sampling" in own and "bounds" in own and "plain" not in plain

@@ -6,7 +6,8 @@ until the tolerance is met, and its variance has a standard error from the fourt
 The mean of every run is held against the value by `Sum`, or by `estimate` where `Sum` cannot
 answer. The gap is taken relative to the larger of the two, since a run that has missed its large
 weights has too low an error as well as too low a mean. For the same reason a gap counts only if it
-is still there in a long run.
+is still there in a long run. A user's own sampler may well have a slip, so its run goes on for as
+long as a smaller gap makes it suspect.
 """
 
 import math
@@ -26,16 +27,22 @@ from raresum.estimation.auto import prepare
 from raresum.estimation.driver import Plan, relative_error
 from raresum.estimation.moments import Moments
 from raresum.numerics.arrays import quiet_numpy
+from raresum.payoffs.events import Tail
 from raresum.payoffs.risk import RiskMeasure
 from raresum.sampling.base import KnownMomentSampler, Method, Sampler
+from raresum.sampling.custom import CustomMethod
 from raresum.sampling.problem import Problem
-from raresum.sampling.registry import AUTO
+from raresum.sampling.registry import AUTO, METHODS
+from raresum.sampling.soc.family import Family
+from raresum.sampling.soc.method import Soc
 from raresum.sweeps.points import Point
 from raresum.sweeps.timing import timed
 from raresum.sweeps.values import CONFIDENCE, Budget, Valuation, explained
 
 Z_95 = float(special.ndtri((1 + CONFIDENCE) / 2))
 BIAS = 5.0  # standard errors: the weights are skewed, so normal odds would promise too much
+SUSPECT, RETRIAL = 2.0, 4  # a gap of so many standard errors gets so many times the samples
+FAR_WORSE = 10  # times the variance of plain sampling
 CHECKED_RTOL = 0.05  # a run goes at least this far, which shows a bias of a fifth
 SHORT_RUN = 2**16  # samples that tell the cost of one, where the tolerance is out of reach
 LONG_RUN = 2**20  # samples that confirm a gap, or that measure a variance which is out of reach
@@ -108,12 +115,33 @@ def _tried(
         law.inverse_hazard(np.ones(1))
     sampler, setup_seconds = timed(build)
     usable = abs(truth.value) > 0 and truth.stderr < math.inf
-    run = _Run.of(sampler, truth if usable else None, budget, rng)
+    own_family = isinstance(method, Soc) and isinstance(method.family, Family)
+    own = own_family or isinstance(method, CustomMethod)
+    run = _Run.of(sampler, truth if usable else None, budget, rng, own)
     row = _costed(run.row(row._replace(setup_seconds=setup_seconds)), budget)
     if row.converged and not (usable and truth.converged):
         reason = truth.note or "the value is 0, or too small for a float"
         return row._replace(converged=False, note=f"its mean cannot be checked: {reason}")
+    if usable and _is_far_worse(row, problem, truth.value):
+        remark = f"its variance is over {FAR_WORSE} times that of plain sampling"
+        hint = ", so narrow the family's bounds to controls with a finite variance" * own_family
+        return row._replace(note="; ".join(filter(None, [row.note, remark + hint])))
     return row
+
+
+@quiet_numpy
+def _is_far_worse(row: Trial, problem: Problem, value: float) -> bool:
+    """Hold the second moment against plain sampling's, which for a probability is the value."""
+    if row.note.startswith(BIASED) or not row.relative_variance > FAR_WORSE:
+        return False
+    log_moment, naive = math.inf, METHODS["naive"]
+    if isinstance(problem.payoff, Tail):
+        log_moment = math.log(abs(value))
+    elif row.extrapolated and not naive.refusal(problem):  # only then is it worth a recursion
+        with suppress(ValueError):
+            if isinstance(plain := naive.sampler(problem), KnownMomentSampler):
+                log_moment = plain.log_second_moment()
+    return math.log(row.relative_variance / FAR_WORSE) > log_moment - 2 * math.log(abs(value))
 
 
 def _default_sampler(problem: Problem, plan: Plan) -> Sampler:
@@ -171,18 +199,24 @@ class _Run:
     variance: float | None
     budget: Budget
     seed: list[int]
+    own: bool  # whether the user wrote the sampler
 
     @classmethod
     @quiet_numpy
     def of(
-        cls, sampler: Sampler, truth: Valuation | None, budget: Budget, rng: np.random.Generator
+        cls,
+        sampler: Sampler,
+        truth: Valuation | None,
+        budget: Budget,
+        rng: np.random.Generator,
+        own: bool,
     ) -> "_Run":
         variance = None
         if truth and not truth.stderr and isinstance(sampler, KnownMomentSampler):
             with suppress(ValueError):
                 log_ratio = sampler.log_second_moment() - 2 * math.log(abs(truth.value))
                 variance = max(float(np.expm1(log_ratio)), 0.0)
-        return cls(sampler, truth, variance, budget, rng.integers(2**32, size=4).tolist())
+        return cls(sampler, truth, variance, budget, rng.integers(2**32, size=4).tolist(), own)
 
     @quiet_numpy
     def row(self, row: Trial) -> Trial:
@@ -238,6 +272,8 @@ class _Run:
             wanted = max(wanted, SHORT_RUN)
         if moments.size and self.disagrees(moments):
             wanted = max(wanted, LONG_RUN)
+        elif self.own and moments.size >= wanted and self.disagrees(moments, SUSPECT):
+            wanted = min(RETRIAL * moments.size, LONG_RUN)
         reach = most if known else min(most, GROWTH * moments.size)
         return math.ceil(min(max(wanted, self.sampler.pilot), reach))
 
@@ -252,13 +288,13 @@ class _Run:
             return relative_error(moments, self.sampler)
         return math.sqrt(max(self.variance, LEAST_VARIANCE) / moments.size)
 
-    def disagrees(self, moments: Moments) -> bool:
+    def disagrees(self, moments: Moments, errors: float = BIAS) -> bool:
         if self.truth is None:
             return False
         mean, (_, value, stderr, *_) = _mean(moments), self.truth
         seen = relative_error(moments, self.sampler) if moments.mean else 0.0
         error = math.hypot(max(self.error(moments), seen), stderr / value)
-        return abs(mean - value) > (BIAS * error + PROMISE) * max(abs(mean), abs(value))
+        return abs(mean - value) > (errors * error + PROMISE) * max(abs(mean), abs(value))
 
 
 def _mean(moments: Moments) -> float:
