@@ -1,6 +1,8 @@
 """A sweep's figure and its LaTeX."""
 
 import io
+import pydoc
+import re
 import shutil
 import subprocess
 
@@ -10,8 +12,9 @@ from pypdf import PdfReader
 
 import raresum as rs
 from raresum.study.fitting import overprints
-from raresum.sweeps.latex import cell, escaped, number
+from raresum.sweeps.latex import cell, escaped, number, sweep_to_latex
 from raresum.sweeps.looks import METHODS, looks
+from raresum.sweeps.plotting import plot
 from raresum.sweeps.styles import STYLES
 from sweep_models import erlang, noisy
 
@@ -119,7 +122,7 @@ def test_a_setting_is_printed_in_full():
 
 def test_latex_has_a_line_for_each_row_and_each_note_once(race):
     text = race.to_latex()
-    assert text.count(r"\\") == len(race.table) + 1
+    assert text.count(r"\\") == 1 + 4 + len(race.table)  # the headings, and the four settings
     assert text.count("does not fit") == 1 and text.count(escaped(HOSTILE)) == 4
     assert r"\nosuch" not in text and r"\input" not in text
 
@@ -132,5 +135,59 @@ def test_latex_compiles_and_prints_a_users_text_as_it_is(race, tmp_path):
     (tmp_path / "table.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "table.tex"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    printed = "".join(PdfReader(tmp_path / "table.pdf").pages[0].extract_text().split())
+    pages = PdfReader(tmp_path / "table.pdf").pages
+    printed = "".join(word for page in pages for word in page.extract_text().split())
     assert r"[a]$\nosuch$50%&#1" in printed and r"<|>\input{y}--" in printed
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs LaTeX with booktabs")
+def test_the_default_table_fits_a_journals_column(race, tmp_path):
+    table = sweep_to_latex(race.table[race.table["method"] != HOSTILE]).split(r"\par\smallskip")[0]
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    source = start + rf"\sbox0{{{table.strip()}}}\typeout{{width=\the\wd0}}\end{{document}}"
+    (tmp_path / "table.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "table.tex"]
+    log = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    assert 150 < float(re.search(r"width=([\d.]+)pt", log)[1]) <= 252
+
+
+def test_latex_explains_its_numbers_and_names_methods_as_the_figure_does(race):
+    text = race.to_latex()
+    assert "± is one standard error" in text and r"relative error of 10\% at 95\%" in text
+    assert "HRT-SOC (mesh=4)" in text and "hrt-soc" not in text
+    biased = next(line for line in text.splitlines() if line.startswith("doubled"))
+    assert [part.startswith("$^") for part in biased.split(" & ")] == [False, True, False, False]
+
+
+def test_latex_takes_columns_and_sets_the_other_axes_above_their_rows(race):
+    text = race.to_latex(columns=["n", "method", "relative_variance"])
+    assert r"n & Method & Relative variance \\" in text and text.count(r"\emph{x = 20}") == 1
+    for columns in ("value", [], ["cost"], 3):
+        with pytest.raises((TypeError, ValueError), match="columns must be"):
+            race.to_latex(columns=columns)
+
+
+def test_a_value_that_its_run_cannot_tell_is_neither_printed_nor_drawn(race):
+    table = race.table.query("method == 'hrt-soc (mesh=4)' and n == 2").assign(stderr=[7.6e18, 0])
+    assert sweep_to_latex(table).count("unknown") == 1
+    assert plot(table, "x").get_ylim()[1] < 1
+
+
+@pytest.mark.parametrize("y", ["samples", "relative_variance", "seconds"])
+def test_a_row_that_was_not_run_to_the_tolerance_is_hollow(race, y):
+    short = race.table.query("method == 'naive' and n == 2")
+    (hollow,) = plot(short, "x", y).collections
+    assert len(hollow.get_offsets()) == 2 and hollow.get_facecolor().tolist() == [[1, 1, 1, 1]]
+
+
+@pytest.mark.parametrize(("most", "labels"), [(398e3, 3), (1e9, 0)])
+def test_only_a_short_logarithmic_axis_has_labels_between_the_powers_of_ten(race, most, labels):
+    table = race.table.query("method == 'naive' and n == 2").assign(samples=[17e3, most])
+    axes = plot(table, "x", "samples", style="ieee")
+    low, high = axes.get_ylim()
+    ticks = [t for t in axes.get_yticklabels(minor=True) if low < t.get_position()[1] < high]
+    assert [t.get_fontsize() for t in ticks if t.get_text()] == [8] * labels
+
+
+def test_the_help_of_a_family_opens_with_a_short_signature():
+    assert max(map(len, pydoc.render_doc(rs.Family).splitlines())) < 250

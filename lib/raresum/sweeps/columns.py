@@ -38,6 +38,11 @@ def notes_of(table: pd.DataFrame) -> pd.Series:
     return table["note"].astype(object).where(table["note"].notna(), "").astype(str)
 
 
+def untold(table: pd.DataFrame) -> pd.Series:
+    """Mark the values that their runs cannot tell, since the standard error is larger."""
+    return table["stderr"] > table["value"].abs()
+
+
 def heading(column: str) -> str:
     """
     >>> [heading(name) for name in ("threshold_db", "mean_snr_db", "n", "samples")]

@@ -10,10 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raresum.sweeps.columns import axes_of, compares_methods, heading, notes_of
+from raresum.sweeps.columns import assignment, axes_of, compares_methods, heading, notes_of, untold
+from raresum.sweeps.looks import printed_name
+from raresum.sweeps.trials import Z_95
 
 DIGITS = 3  # of a number that has no standard error to go by
 EXACT_DIGITS = 6  # what `Sum` promises
+# These fit a journal's column of 252 pt. The relative variance is in proportion to the samples.
+RACE_COLUMNS = ("method", "value", "samples", "seconds")
+SHORT_HEADINGS = {"samples": "Samples", "seconds": "Time (s)"}
+COMPACT = r"\footnotesize\setlength{\tabcolsep}{3pt}"
+LONG_NAME, NAME_WIDTH = 12, "7em"  # a method's name of more characters is broken to this width
 
 _SYMBOLS = {
     **{"≤": "leq", "≥": "geq", "≈": "approx", "≠": "neq", "∞": "infty", "√": "surd", "∈": "in"},
@@ -101,30 +108,80 @@ def footnote(mark: str, text: str) -> str:
     return rf"\par{{\footnotesize\noindent{{}}{mark}{escaped(text)}\par}}" + "\n"
 
 
-def sweep_to_latex(table: pd.DataFrame) -> str:
-    """Return the settings, the values and the costs. Each note stands once, below the table."""
-    compared, notes = compares_methods(table), notes_of(table)
+def sweep_to_latex(table: pd.DataFrame, columns: Iterable[str] | None = None) -> str:
+    """Return the columns, with any other axis above its rows. Each note stands once, below."""
+    names, notes = _chosen(table, columns), notes_of(table)
     marks = {note: f"$^{{{_letters(i)}}}$" for i, note in enumerate(notes[notes != ""].unique())}
-    columns = {axis: [cell(value) for value in table[axis]] for axis in axes_of(table)}
-    settings = list(zip(*columns.values(), strict=True))
-    if compared:
-        columns["method"] = [escaped(str(method)) for method in table["method"]]
-    columns["value"] = _measured(table["value"], table["stderr"], EXACT_DIGITS)
-    if compared:
-        errors = table["relative_variance_stderr"]
-        columns["relative_variance"] = _measured(table["relative_variance"], errors, DIGITS)
-        columns["samples"] = [
-            number(np.ceil(n)) if n >= 100 else cell(np.ceil(n)) for n in table["samples"]
-        ]
-        columns["seconds"] = [number(seconds, 2) for seconds in table["seconds"]]
-    aligns = ["r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in columns]
-    rows: list[list[str]] = []
-    for index, (note, *cells) in enumerate(zip(notes, *columns.values(), strict=True)):
-        if compared and index and settings[index] != settings[index - 1]:
-            rows.append([])
-        rows.append([*cells[:-1], cells[-1] + (rf"\rlap{{{marks[note]}}}" if note else "")])
-    top = tabular([escaped(heading(name)) for name in columns], aligns, rows)
+    cells = {name: _cells(table, name) for name in names}
+    marked = "value" if "value" in names else names[-1]
+    # In front, since after a power of ten a mark would read as a part of the exponent.
+    cells[marked] = [marks.get(n, "") + text for n, text in zip(notes, cells[marked], strict=True)]
+    above = [axis for axis in axes_of(table) if axis not in names]
+    rows: list[Sequence[str]] = []
+    last = ""
+    for index, row in enumerate(zip(*cells.values(), strict=True)):
+        setting = ", ".join(assignment(axis, table[axis].iloc[index]) for axis in above)
+        if setting != last:
+            rows += [[]] * bool(rows)
+            rows.append([rf"\multicolumn{{{len(names)}}}{{@{{}}l}}{{\emph{{{escaped(setting)}}}}}"])
+        rows.append(row)
+        last = setting
+    headings = [escaped(SHORT_HEADINGS.get(name) or heading(name)) for name in names]
+    aligns = ["r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in names]
+    top = f"{{{COMPACT}{tabular(headings, aligns, rows).rstrip()}}}" + "\\par\\smallskip\n"
+    if key := _key(table, cells):
+        top += footnote("", key)
     return top + "".join(footnote(mark, note) for note, mark in marks.items())
+
+
+def _chosen(table: pd.DataFrame, columns: Iterable[str] | None) -> list[str]:
+    if columns is None:
+        return list(RACE_COLUMNS) if compares_methods(table) else [*axes_of(table), "value"]
+    if isinstance(columns, str) or not isinstance(columns, Iterable):
+        raise TypeError(f"columns must be a list, such as ['method', 'value'], not {columns!r}")
+    names = list(columns)
+    if not names or any(name not in list(table) for name in names):
+        raise ValueError(f"columns must be some of {', '.join(table.columns)}, not {names!r}")
+    return list(dict.fromkeys(names))
+
+
+def _cells(table: pd.DataFrame, name: str) -> list[str]:
+    values = table[name]
+    match "axis" if name in axes_of(table) else name:
+        case "method":
+            labels = [printed_name(str(method), reconstructed=True) for method in values]
+            box = rf"\parbox[t]{{{NAME_WIDTH}}}{{\raggedright\hangindent=.5em\strut %s\strut}}"
+            return [box % escaped(x) if len(x) > LONG_NAME else escaped(x) for x in labels]
+        case "value":
+            texts = zip(
+                _measured(values, table["stderr"], EXACT_DIGITS), untold(table), strict=True
+            )
+            return ["unknown" if unknown else text for text, unknown in texts]
+        case "exact":
+            return [number(value, EXACT_DIGITS) for value in values]
+        case "relative_variance":
+            return _measured(values, table["relative_variance_stderr"], DIGITS)
+        case "samples":
+            return [number(np.ceil(n)) if n >= 100 else cell(np.ceil(n)) for n in values]
+        case "seconds" | "setup_seconds" | "sample_seconds":
+            return [number(seconds, 2) for seconds in values]
+    return [cell(value) for value in values]
+
+
+def _key(table: pd.DataFrame, cells: dict[str, list[str]]) -> str:
+    """Say what ± means, and the tolerance, which a stored table holds only in its samples."""
+    sentences = []
+    if any(r"\pm" in text for column in cells.values() for text in column):
+        sentences.append("± is one standard error.")
+    if compares_methods(table) and {"samples", "seconds"} & set(cells):
+        rows = table[np.isfinite(table["samples"]) & (table["samples"] > 1)]
+        percents = 100 * Z_95 * np.sqrt(rows["relative_variance"] / rows["samples"])
+        if len(tolerances := {f"{percent:.3g}%" for percent in percents}) == 1:
+            sentences.append(
+                f"Samples and CPU time are those for a relative error of {tolerances.pop()} "
+                "at 95% confidence."
+            )
+    return " ".join(sentences)
 
 
 def _measured(values: pd.Series, errors: pd.Series, digits: int) -> list[str]:

@@ -69,14 +69,22 @@ def looks(names: Iterable[str], *, reconstructed: bool = False) -> dict[str, Loo
     spare = spare_looks(chosen.values())
 
     def look(name: str) -> Look:
-        usual = METHODS.get(kinds[name])
-        label = usual.label + name.removeprefix(kinds[name]) if usual else name
-        if usual and reconstructed:
-            label = re.sub(r"(?<=\()(our version|ours)", "reconstructed", label, count=1)
-            label = label.replace(" (our addition)", "")
+        label = printed_name(name, reconstructed=reconstructed)
         return (chosen.get(name) or next(spare))._replace(label=literal(label))
 
     return {name: look(name) for name in names}
+
+
+def printed_name(name: str, *, reconstructed: bool = False) -> str:
+    """Return what figures and tables call a method."""
+    kind = name.partition(" (")[0]
+    if kind not in METHODS:
+        return name
+    label = METHODS[kind].label + name.removeprefix(kind)
+    if reconstructed:
+        label = re.sub(r"(?<=\()(our version|ours)", "reconstructed", label, count=1)
+        label = label.replace(" (our addition)", "")
+    return label
 
 
 def spare_looks(taken: Iterable[Look] = ()) -> Iterator[Look]:

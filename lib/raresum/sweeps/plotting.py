@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import Formatter, MaxNLocator
 from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
-from raresum.sweeps.columns import assignment, axes_of, compares_methods, heading, notes_of
+from raresum.sweeps.columns import assignment, axes_of, compares_methods, heading, notes_of, untold
 from raresum.sweeps.layout import legend_below, size_of, wrapped
 from raresum.sweeps.looks import GREY, INK, Look, literal, looks, spare_looks
 from raresum.sweeps.styles import as_style, bind
 from raresum.sweeps.trials import BIASED, MISFIT, UNFINISHED, Z_95
 
 LOGARITHMIC = 20  # the least ratio of the largest value to the smallest on a logarithmic axis
+TWO_DECADES = 100  # an axis that spans less may hold only one power of ten
 MOST_MARKERS = 12  # on one curve
 DASHES: list[Any] = ["-", (0, (4, 1.5)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2))]
 
@@ -39,7 +41,7 @@ def plot(
         if chosen and ax:
             font = {"family": plt.rcParams["font.family"], "size": chosen.points}
             plt.setp([ax.xaxis.label, ax.yaxis.label], **font)
-            ax.tick_params(labelsize=font["size"], labelfontfamily=font["family"])
+            ax.tick_params(which="both", labelsize=font["size"], labelfontfamily=font["family"])
         if keys:
             labels = [str(key.get_label()) for key in keys]
             legend = legend_below(axes, keys, labels, whole_width=ax is None)
@@ -81,7 +83,7 @@ def draw_curves(axes: Axes, table: pd.DataFrame, x: str, y: str) -> list[Artist]
         keys.append(Line2D([], [], color=INK, ls="", marker="x", label="Failed its check"))
     if _spans_decades(shown["y"][shown["y"] != 0]):
         axes.set_yscale("log", nonpositive="mask")
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        _TwosAndFives.label(axes.yaxis)
     axes.set(xlabel=literal(heading(x)), ylabel=literal(heading(y)))
     return keys
 
@@ -115,6 +117,8 @@ def _joined(texts: Sequence[pd.Series]) -> pd.Series:
 def _marked(table: pd.DataFrame, y: str) -> pd.DataFrame:
     """Return the heights, their 95% half-widths, and which points must be set apart."""
     notes, heights = notes_of(table), table[y].where(np.isfinite(table[y]))
+    if y == "value":
+        heights = heights.mask(untold(table))
     short = notes.str.startswith(UNFINISHED)
     errors: Any = table["stderr"] if y == "value" else 0.0
     if compares_methods(table) and y in ("relative_variance", "samples", "seconds"):
@@ -124,7 +128,7 @@ def _marked(table: pd.DataFrame, y: str) -> pd.DataFrame:
         {
             "y": heights,
             "error": Z_95 * errors,
-            "hollow": short & (y in ("value", "seconds")),
+            "hollow": short & (y != "exact"),
             "failed": ~table["converged"] & ~short,
             "note": notes,
         }
@@ -144,10 +148,27 @@ def _places(axes: Axes, values: pd.Series) -> pd.Series:
     middle = np.median(distinct)
     if _spans_decades(distinct) and middle < distinct[0] + (distinct[-1] - distinct[0]) / 4:
         axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        _TwosAndFives.label(axes.xaxis)
     elif is_integer_dtype(values):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return values
+
+
+class _TwosAndFives(Formatter):
+    """Labels for the minor ticks of a logarithmic axis that has too few powers of ten."""
+
+    @classmethod
+    def label(cls, axis: Axis) -> None:
+        axis.set_minor_formatter(cls())
+        axis.get_minor_ticks(1)  # the later ticks copy the first, which must have the style's font
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        digit, power = f"{x:.0e}".split("e")
+        if digit not in ("2", "5") or high >= TWO_DECADES * low:
+            return ""
+        return rf"$\mathdefault{{{digit}{{\times}}10^{{{int(power)}}}}}$"
 
 
 def _curve(axes: Axes, rows: pd.DataFrame, look: Look, dashes: Any) -> None:

@@ -139,11 +139,16 @@ class Sweep:
 
         return plot(self.table, x, y, style=style, ax=ax)
 
-    def to_latex(self) -> str:
-        """Return the table for LaTeX's package booktabs, with the notes below it."""
+    def to_latex(self, *, columns: Iterable[str] | None = None) -> str:
+        """Return the table for LaTeX's package booktabs, with the notes below it.
+
+        `columns` are names from `table`, and an axis that is not among them heads its rows. By
+        default they are the axes and the value, or with methods the method, the value, the samples
+        and the seconds. A value that is smaller than its standard error prints as unknown.
+        """
         from raresum.sweeps.latex import sweep_to_latex
 
-        return sweep_to_latex(self.table)
+        return sweep_to_latex(self.table, columns)
 
     def solve(self, axis: str, value: float) -> pd.DataFrame:
         """Find where on an axis the value is reached, for each combination of the other axes.

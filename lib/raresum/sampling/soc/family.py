@@ -1,5 +1,7 @@
 """A user's own family of changes of measure, and the checks that it must pass."""
 
+from __future__ import annotations  # or help() spells out NumPy's types
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
