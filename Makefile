@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-mutation test-copulas test-derived test-coverage test-study test-site test-package pins
+.PHONY: reproduce test test-quick lab site supplement bench verify lint test-generated test-hidden-factor test-matrix test-mutation test-copulas test-derived test-coverage test-study test-site test-package pins
 .DELETE_ON_ERROR:
 
 reproduce: .venv/with-dask
@@ -12,6 +12,12 @@ reproduce: .venv/with-dask
 test: .venv/with-test .venv/with-dask .venv/with-site
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
 		--nbval-lax --nbval-current-env notebooks tests lib README.md docs
+
+# The library's tests, less those over many seeds or cases, and all that start a notebook.
+test-quick: .venv/with-test
+	$(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile tests \
+		$(addprefix --ignore=tests/,study cli/test_study.py matrix test_notebooks.py) \
+		-k "not (coverage or hard_cases or test_share or cluster or test_known_values)"
 
 lab: .venv/with-lab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab $(ARGS) notebooks

@@ -16,7 +16,8 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 # These slow tests mostly repeat the calls of others on more seeds and cases.
 REPETITIVE = [
     *("coverage", "hard_cases", "stops_the_notebook", "test_nbval_fails"),
-    *("test_known_values", "test_oracle", "test_share", "test_trust"),
+    *("test_known_values", "test_oracle", "test_share", "test_trust", "test_matrix"),
+    *("test_other_numbers", "test_the_manuals_commands"),
 ]
 
 
