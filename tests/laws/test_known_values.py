@@ -31,13 +31,13 @@ def test_estimate(name):
 @pytest.mark.parametrize("name", ["two normals", "count plus noise", "ten layers"])
 def test_coverage(name, monkeypatch):
     terms, payoff, value, *_ = KNOWN[name]
-    total, choose, chosen = rs.Sum(terms), auto.choose, []
+    total, choose, chosen = rs.Sum(terms), auto._cheapest, []
 
-    def choose_once(problem, plan):  # the backward pass does not depend on the seed
-        chosen.append(chosen[0] if chosen else choose(problem, plan))
+    def choose_once(*arguments):  # the backward pass does not depend on the seed
+        chosen.append(chosen[0] if chosen else choose(*arguments))
         return chosen[0]
 
-    monkeypatch.setattr(auto, "choose", choose_once)
+    monkeypatch.setattr(auto, "_cheapest", choose_once)
     intervals = [rs.estimate(total, payoff, rng=seed).interval for seed in range(400)]
     assert np.mean([low <= value <= high for low, high in intervals]) >= 0.92
 
