@@ -12,6 +12,14 @@ from raresum.numerics.arrays import Array, quiet_numpy
 
 LEAST_DF, MOST_DF = 0.5, 1e6  # fewer overflow in tails that matter, and more are Gaussian
 LARGEST = 1e150  # Student's distribution function squares its argument
+POWER_LAW = 1e10  # past this its tail is a power, to rounding
+
+
+@quiet_numpy
+def _rough_quantiles(df: float, tails: Array) -> Array:
+    """SciPy's lose their digits far out, and in some versions end at 1e100."""
+    far = -np.sqrt(df) * np.exp(-(np.log(tails * df) + special.betaln(df / 2, 0.5)) / df)
+    return np.where(far < -POWER_LAW, far, special.stdtrit(df, tails))
 
 
 class Student(Copula):
@@ -22,8 +30,7 @@ class Student(Copula):
     def __init__(self, correlation: Any, df: float) -> None:
         self.correlation, self.df = correlation, df
         self._log_gamma = log_gamma_quantile(df / 2)
-        lower = special.stdtrit(df, special.ndtr(SCORES[SCORES < 0]))
-        # The quantiles only place the knots. SciPy's lose their digits far out.
+        lower = _rough_quantiles(df, special.ndtr(SCORES[SCORES < 0]))  # only to place the knots
         lower = np.unique(lower[(lower < 0) & (lower >= -LARGEST)])
         halves = np.arcsinh(lower), special.ndtri(special.stdtr(df, lower))
         knots, scores = (np.concatenate([half, [0], -half[::-1]]) for half in halves)
