@@ -17,7 +17,8 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 REPETITIVE = [
     *("coverage", "hard_cases", "stops_the_notebook", "test_nbval_fails"),
     *("test_known_values", "test_oracle", "test_share", "test_trust", "test_matrix"),
-    *("test_other_numbers", "test_the_manuals_commands"),
+    *("test_other_numbers", "test_the_manuals_commands", "test_guards", "test_offsets"),
+    *("test_nesting", "test_study.py", "test_verification", "06_baselines"),
 ]
 
 
