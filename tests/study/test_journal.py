@@ -159,8 +159,13 @@ def test_a_comparison_is_tabled_by_method_with_extrapolated_times_marked():
     assert r"a\_b & $0.50$ & $0.50$\rlap{$^*$} \\" in lines
 
 
-@pytest.mark.study
-@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize(  # each takes a minute, so CI draws only the narrow column of most journals
+    "style",
+    [
+        pytest.param(s, marks=pytest.mark.study if s == "ieee" else pytest.mark.seeds)
+        for s in STYLES
+    ],
+)
 def test_every_stored_figure_is_redrawn_with_no_overprinting(style, tmp_path):
     lines = list(redraw(ROOT, style, tmp_path))
     assert [line for line in lines if line.startswith(("Note", "Left out"))] == []
