@@ -79,11 +79,14 @@ def _load(raw: bytes, name: str, path: str) -> tuple[Any, _Faults]:
                 faults.setdefault(int(row), []).append((_column(letters) - 1, text))
         if b' t="e"' in xml:  # calamine fails on the errors that it does not know, such as #SPILL!
             raw = _replaced(archive, path, xml.replace(b' t="e"', b' t="str"'))
+        del xml  # which may be as large as what calamine is about to hold
         return CalamineWorkbook.from_filelike(io.BytesIO(raw)).get_sheet_by_name(name), faults
 
 
 def _check_extent(name: str, xml: bytes) -> None:
     """Go by the cells that hold something: a sheet's own word on its size may be absent or vast."""
+    if _is_plainly_small(xml):
+        return
     columns, rows = {b"A"}, 0
     for cell in _FILLED.finditer(xml):
         columns.add(cell[1])
@@ -100,6 +103,15 @@ def _check_extent(name: str, xml: bytes) -> None:
             f"sheet {name!r} reaches to {reach}, over the limit of {MAX_CELLS:,} cells. "
             "Name another sheet, or save only the columns that you need, as CSV"
         )
+
+
+def _is_plainly_small(xml: bytes) -> bool:
+    """A quick look, for a sheet in which every row and cell gives its place in the usual way."""
+    letters, numbers = re.findall(rb'<c r="([A-Z]+)', xml), re.findall(rb'<row r="(\d+)', xml)
+    counts = (xml.count(b"<%b " % tag) + xml.count(b"<%b>" % tag) for tag in (b"c", b"row"))
+    if not (letters and numbers) or [len(letters), len(numbers)] != list(counts):
+        return False
+    return max(map(_column, set(letters))) * max(map(int, numbers)) <= MAX_CELLS
 
 
 def _replaced(archive: zipfile.ZipFile, path: str, content: bytes) -> bytes:
