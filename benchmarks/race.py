@@ -43,7 +43,7 @@ def race(
         try:
             value, width = tool(problem)
         except (RuntimeError, TypeError) as error:  # how OpenTURNS reports a failed search
-            rows.append((name, f"fails: {str(error).splitlines()[0][:60]}", "", "", ""))
+            rows.append((name, f"fails with {str(error).split()[0]}", "", "", ""))
             continue
         taken = process_time() - start
         if taken < 0.5:  # and so leave out what a first call spends on loading
