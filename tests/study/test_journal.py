@@ -159,7 +159,7 @@ def test_a_comparison_is_tabled_by_method_with_extrapolated_times_marked():
     assert r"a\_b & $0.50$ & $0.50$\rlap{$^*$} \\" in lines
 
 
-@pytest.mark.parametrize(  # each takes a minute, so CI draws only the narrow column of most journals
+@pytest.mark.parametrize(  # each takes a minute, so CI draws only one
     "style",
     [
         pytest.param(s, marks=pytest.mark.study if s == "ieee" else pytest.mark.seeds)
