@@ -13,10 +13,14 @@ test: .venv/with-test .venv/with-dask .venv/with-site
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
 		--nbval-lax --nbval-current-env notebooks tests lib README.md docs
 
-# The library's tests, less those over many seeds or cases, and all that start a notebook.
+# Leaves out the tests over many seeds or cases, those that start a notebook, and the slowest files.
+SLOW_PATHS := study matrix fading test_notebooks.py cli/test_study.py cli/test_estimate.py \
+	engines/test_guards.py estimation/test_ruin_by_a_date.py estimation/test_scenarios.py \
+	laws/test_formulas.py laws/test_nesting.py laws/test_one_factor.py sampling/soc/test_method.py
+
 test-quick: .venv/with-test
 	$(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile tests \
-		$(addprefix --ignore=tests/,study cli/test_study.py matrix test_notebooks.py) \
+		$(addprefix --ignore=tests/,$(SLOW_PATHS)) \
 		-k "not (coverage or hard_cases or test_share or cluster or test_known_values)"
 
 lab: .venv/with-lab
